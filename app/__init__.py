@@ -1,0 +1,1 @@
+"""Stochastic electricity, gas and carbon models, decomposed across MPI ranks."""

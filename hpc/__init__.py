@@ -1,0 +1,1 @@
+"""Ranks, launching and stopping. Nothing here knows of optimisation."""

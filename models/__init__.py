@@ -1,0 +1,1 @@
+"""Studies, the components of an energy system, and the model families built from them."""

@@ -1,0 +1,1 @@
+"""Batch templates and the test cluster, as package data."""
