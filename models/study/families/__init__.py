@@ -1,0 +1,9 @@
+"""What each model reads. To add a model, describe it in a file here and list its Family below."""
+
+from gridhedge.models.study.families import expansion, system
+
+FAMILIES = [system.FAMILY, expansion.FAMILY]
+
+
+def known_models() -> list[str]:
+    return list(dict.fromkeys(model for family in FAMILIES for model in family.models))
