@@ -2,13 +2,14 @@
 
 import difflib
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import NamedTuple
 
 from gridhedge.hpc.errors import InputError
-from gridhedge.models.study import limits
 
+FAULTS_PER_FILE = 1_000
 _SHOWN_OF_A_KIND = 5
+_SUGGESTIONS = 20
 
 
 class Place(NamedTuple):
@@ -22,7 +23,9 @@ class Place(NamedTuple):
         text = self.file if self.row is None else f"{self.file} row {self.row}"
         if self.column is None:
             return text
-        return f"{text}, {'setting' if self.file.endswith('.toml') else 'column'} {self.column}"
+        return (
+            f"{text}, {'setting' if self.file.lower().endswith(('.toml', ' sheet study')) else 'column'} {self.column}"
+        )
 
 
 class Fault(NamedTuple):
@@ -48,10 +51,8 @@ class StudyError(InputError):
 
     def __str__(self) -> str:
         count = len(self.faults)
-        lines = [f"The input has {count} {'fault' if count == 1 else 'faults'}:", *_collapse(self.faults)]
-        if self.warnings:
-            lines += ["Warnings:", *self.warnings]
-        return "\n".join(line if line.endswith(":") else f"  {line}" for line in lines)
+        text = "\n  ".join([f"The input has {count:,} {'fault' if count == 1 else 'faults'}:", *_collapse(self.faults)])
+        return text + "\n  ".join(["\nWarnings:", *self.warnings]) if self.warnings else text
 
 
 def refusal(place: Place, problem: str, remedy: str) -> StudyError:
@@ -73,23 +74,31 @@ class Report:
         self.faults.append(Fault(*place, problem, remedy))
         self._counts[place.file] += 1
         if self.is_full(place.file):
-            problem = f"checking stopped after {limits.FAULTS_PER_FILE:,} faults in this file"
+            problem = f"checking stopped after {FAULTS_PER_FILE:,} faults in this file"
             self.faults.append(Fault(place.file, None, None, problem, "Mend those and check again."))
 
     def warn(self, place: Place, problem: str, remedy: str) -> None:
         self._warnings.append(Fault(*place, problem, remedy))
 
+    def absorb(self, error: StudyError) -> None:
+        known = set(self.faults)
+        self.faults += [fault for fault in error.faults if fault not in known]
+
+    def concerns(self, file: str) -> bool:
+        """Whether `file` has a fault."""
+        return any(fault.file == file for fault in self.faults)
+
     def is_full(self, file: str) -> bool:
         """Whether further faults in `file` go unlisted. Loops over cells stop then, so a hopeless file is quick."""
-        return self._counts[file] >= limits.FAULTS_PER_FILE
+        return self._counts[file] >= FAULTS_PER_FILE
 
     @property
     def warnings(self) -> list[str]:
         return _collapse(self._warnings)
 
-    def raise_faults(self) -> None:
-        if self.faults:
-            raise StudyError(sorted(self.faults, key=lambda fault: (fault.file, fault.row or 0)), self.warnings)
+    def error(self) -> StudyError:
+        """The faults so far, in the order in which the user will meet them."""
+        return StudyError(sorted(self.faults, key=lambda fault: (fault.file, fault.row or 0)), self.warnings)
 
 
 def _collapse(faults: list[Fault]) -> list[str]:
@@ -116,10 +125,7 @@ def quote(text: object) -> str:
 
 def closest(word: str, known: Collection[str], cutoff: float = 0.6) -> str | None:
     """The known word that `word` most likely misspells."""
-    # Matching is slow, and among very many names only those of the same letters are worth the wait.
-    folded = {name.casefold(): name for name in known} if len(known) <= 20_000 else {}
-    if word.casefold() in folded or len(folded) > 2_000:
-        return folded.get(word.casefold())
+    folded = {name.casefold()[:100]: name for name in known}
     matches = difflib.get_close_matches(word.casefold()[:100], folded, n=1, cutoff=cutoff)
     return folded[matches[0]] if matches else None
 
@@ -128,3 +134,15 @@ def suggest(word: str, known: Collection[str], otherwise: str) -> str:
     """A remedy: the nearest known word if there is one, then `otherwise`."""
     match = closest(word, known)
     return otherwise if match is None else f"Did you mean {quote(match)}? {otherwise}"
+
+
+def suggester(known: Collection[str], otherwise: str) -> Callable[[str], str]:
+    """`suggest` for a loop. Matching is slow, so only the first few words get a suggestion."""
+    remedies: dict[str, str] = {}
+
+    def remedy(word: str) -> str:
+        if word not in remedies and len(remedies) < _SUGGESTIONS and len(remedies) * len(known) < 20_000:
+            remedies[word] = suggest(word, known, otherwise)
+        return remedies.get(word, otherwise)
+
+    return remedy

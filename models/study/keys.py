@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhedge.models.study import limits
-from gridhedge.models.study.faults import Place, Report, closest, quote, suggest
-from gridhedge.models.study.numerals import AmbiguousNumberError, parse_number
+from gridhedge.models.study.faults import FAULTS_PER_FILE, Place, Report, closest, quote, suggester
+from gridhedge.models.study.numerals import AmbiguousNumberError
 from gridhedge.models.study.schema import KEYS
 from gridhedge.models.study.sheets import Sheet, plain
 from gridhedge.models.study.study import Extent, Integers, Table
@@ -56,7 +56,7 @@ def locate_rows(sheets: list[Sheet], axes: Axes, report: Report) -> list[Grid | 
 def _read_keys(sheet: Sheet, axes: Axes, report: Report) -> dict[str, Integers]:
     """For each key column, every row's position on that axis, or -1."""
     keys = {}
-    for heading, cells in zip(sheet.header, sheet.columns, strict=True):
+    for heading, cells in sheet.columns():
         key = plain(heading)
         if key in keys:
             report.fault(sheet.place(None, heading), "the column appears twice", "Keep one of them.")
@@ -69,30 +69,28 @@ def _positions(sheet: Sheet, key: str, cells: list[str], axes: Axes, report: Rep
     table = axes.tables.get(key)
     if key != "step" and table is None:
         return np.full(len(cells), -1)
-    names = {name: row for row, name in enumerate(table.names)} if table else {}
+    names = {name: row for row, name in enumerate(table.names) if name} if table else {}
     found = {}
     for text in set(cells):
         number = None
         if key in ("period", "step"):
             with contextlib.suppress(AmbiguousNumberError):
-                number = parse_number(text, sheet.decimal)
+                number = sheet.number(text)
         if key == "step":
             found[text] = int(number) - 1 if number and 1 <= number <= limits.STEPS and number.is_integer() else -1
         else:
             found[text] = names.get(text if number is None else f"{number:.15g}", -1)
     positions = np.fromiter(map(found.__getitem__, cells), dtype=np.intp, count=len(cells))
 
-    remedies: dict[str, str] = {}
-    for row in np.flatnonzero(positions < 0)[: limits.FAULTS_PER_FILE].tolist():
-        text = cells[row]
-        if table is None:
-            remedies[text] = f"Number the steps 1, 2, 3 and so on, up to the limit of {limits.STEPS:,}."
-        elif table.place(0).row is None:
-            remedies[text] = f"List the {key}s in {table.file}, or delete this column."
-        elif text not in remedies:
-            remedies[text] = suggest(text, names, f"Use a {key} from {table.file}, or add it there.")
-        problem = f"{quote(text)} is not a {key} of this study" if text else "it is blank"
-        report.fault(sheet.place(row, key), problem, remedies[text])
+    if table is None:
+        remedy = suggester((), f"Number the steps 1, 2, 3 and so on, up to the limit of {limits.STEPS:,}.")
+    elif table.place(0).row is None:
+        remedy = suggester((), f"List the {key}s in {table.file}, or delete this column.")
+    else:
+        remedy = suggester(names, f"Use a {key} from {table.file}, or add it there.")
+    for row in np.flatnonzero(positions < 0)[:FAULTS_PER_FILE].tolist():
+        problem = f"{quote(cells[row])} is not a {key} of this study" if cells[row] else "it is blank"
+        report.fault(sheet.place(row, key), problem, remedy(cells[row]))
     return positions
 
 
@@ -128,7 +126,7 @@ def _grid(sheet: Sheet, keys: dict[str, Integers], axes: Axes, why: str, report:
         return ", ".join(words + [f"step {time - starts[part] + 1}"] * ("step" in keys))
 
     originals = first[np.searchsorted(filled, cells)]
-    repeats = np.flatnonzero(originals != np.arange(len(cells)))[: limits.FAULTS_PER_FILE]
+    repeats = np.flatnonzero(originals != np.arange(len(cells)))[:FAULTS_PER_FILE]
     remedy = _repeat_remedy(sheet, keys) if len(repeats) else ""
     for repeat in repeats.tolist():
         what = describe(cells[repeat]) or "the one value of a file without key columns"
@@ -146,7 +144,7 @@ def _grid(sheet: Sheet, keys: dict[str, Integers], axes: Axes, why: str, report:
 def _gaps(filled: Integers, size: int) -> Iterator[tuple[int, int]]:
     """The stretches of range(size) that the sorted `filled` leaves out."""
     edges = np.concatenate([[-1], filled, [size]])
-    for position in np.flatnonzero(np.diff(edges) > 1)[: limits.FAULTS_PER_FILE]:
+    for position in np.flatnonzero(np.diff(edges) > 1)[:FAULTS_PER_FILE]:
         yield int(edges[position]) + 1, int(edges[position + 1])
 
 

@@ -18,9 +18,13 @@ _INFINITY = re.compile(r"[+-]?(inf|infinity)", re.IGNORECASE | re.ASCII)
 class AmbiguousNumberError(ValueError):
     """The text, such as 1,234, is one number with a decimal point and another with a decimal comma."""
 
+    remedy = "Leave out thousands separators, or add a 0 after three decimals."
+
 
 def readings(text: str) -> dict[str, float]:
     """The value of `text` under each decimal mark that makes it a number."""
+    if len(text) > 400:
+        return {}
     text = text.translate(_TYPOGRAPHY)
     if _INFINITY.fullmatch(text):
         return dict.fromkeys(_SPELLINGS, float(text))
@@ -32,16 +36,6 @@ def readings(text: str) -> dict[str, float]:
             digits = text.replace(match[1], "") if match[1] else text
             found[mark] = float(digits.replace(mark, ".")) / divisor
     return found
-
-
-def parse_number(text: str, decimal: str | None = ".") -> float | None:
-    """The number that `text` spells, or None. `decimal` settles only what can be read both ways."""
-    found = readings(text)
-    if len(set(found.values())) < 2:
-        return next(iter(found.values()), None)
-    if decimal is None:
-        raise AmbiguousNumberError(f"{text!r} is {found['.']:g} with a decimal point, {found[',']:g} with a comma")
-    return found[decimal]
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:

@@ -6,15 +6,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gridhedge.models.study import limits
-from gridhedge.models.study.faults import Place, Report, closest, quote, suggest
+from gridhedge.models.study.faults import FAULTS_PER_FILE, Place, Report, closest, quote, suggester
 from gridhedge.models.study.keys import Axes, Grid, locate_rows
-from gridhedge.models.study.numerals import AmbiguousNumberError, parse_number, readings
+from gridhedge.models.study.numerals import AmbiguousNumberError, readings
 from gridhedge.models.study.schema import KEYS, NOTES, Number, Range
 from gridhedge.models.study.sheets import Sheet, plain
 from gridhedge.models.study.study import Floats, Numbers, SeriesFile
 
-AMBIGUITY_REMEDY = "Leave out thousands separators, or add a 0 after three decimals."
 _NOT_A_NUMBER = {"nan", "na", "n/a", "null", "none"}
 
 
@@ -38,14 +36,15 @@ class SeriesCatalogue:
         self._report, self._complete = report, complete
         self._series: dict[str, Series] = {}
         self._by_plain_name: dict[str, list[Series]] = {}
-        self._remedies: dict[str, str] = {}
+        otherwise = "Write a number without its unit, or the name of a column of a file in series/."
+        self._remedy = suggester(self._series, otherwise)
         for sheet, grid in zip(sheets, locate_rows(sheets, axes, report), strict=True):
             series = list(self._read_columns(sheet))
             if grid and series:
                 _store(series, grid)
 
     def _read_columns(self, sheet: Sheet) -> Iterator[Series]:
-        for name, cells in zip(sheet.header, sheet.columns, strict=True):
+        for name, cells in sheet.named_columns(self._report):
             if plain(name) in (*KEYS, NOTES):
                 continue
             place = sheet.place(None, name)
@@ -74,7 +73,7 @@ class SeriesCatalogue:
             series.checked.add(column.range)
             wrong = np.flatnonzero(~column.range.holds(series.values) & ~np.isnan(series.values))
             remedy = f"It must be {column.range.words}, since it is used in {place}."
-            for row in wrong[: limits.FAULTS_PER_FILE].tolist():
+            for row in wrong[:FAULTS_PER_FILE].tolist():
                 problem = f"{series.values[row]:.12g} is out of range"
                 self._report.fault(series.sheet.place(row, series.name), problem, remedy)
         return series
@@ -84,10 +83,7 @@ class SeriesCatalogue:
             remedy = f"It must be {column.range.words}" + ("." if column.required else ", or blank for the default.")
             self._report.fault(place, f"{quote(name)} is not a number", remedy)
         elif self._complete and not self._report.is_full(place.file):
-            if name not in self._remedies:
-                otherwise = "Write a number without its unit, or the name of a column of a file in series/."
-                self._remedies[name] = suggest(name, self._series, otherwise)
-            self._report.fault(place, f"{quote(name)} is neither a number nor a series", self._remedies[name])
+            self._report.fault(place, f"{quote(name)} is neither a number nor a series", self._remedy(name))
 
     @staticmethod
     def attach(numbers: Numbers, series_by_row: dict[int, Series]) -> None:
@@ -108,7 +104,7 @@ def _read_values(sheet: Sheet, name: str, cells: list[str], report: Report) -> F
     if values is not None:
         return values
     values = np.full(len(cells), math.nan)
-    if not any(map(readings, cells)):
+    if len(cells) > 1 and not any(map(readings, cells[:FAULTS_PER_FILE])):
         remedy = f"Each column is a key ({', '.join(KEYS)}), a series of numbers, or {NOTES}."
         if key := closest(name, KEYS):
             remedy = f"Did you mean {quote(key)}? {remedy}"
@@ -116,9 +112,9 @@ def _read_values(sheet: Sheet, name: str, cells: list[str], report: Report) -> F
         return values
     for row, text in enumerate(cells):
         try:
-            value = parse_number(text, sheet.decimal)
+            value = sheet.number(text)
         except AmbiguousNumberError as error:
-            report.fault(sheet.place(row, name), str(error), AMBIGUITY_REMEDY)
+            report.fault(sheet.place(row, name), str(error), error.remedy)
         else:
             if value is not None:
                 values[row] = value

@@ -132,7 +132,7 @@ class Study:
     settings: dict[str, dict[str, Any]]
     warnings: list[str]
     _tables: dict[str, Table]
-    _sections: dict[str, Table]  # the settings again, as tables of one row
+    _settings: dict[str, Table]  # by full name, each as a table of one cell
     _extent: Extent
 
     def __getitem__(self, table: str) -> Table:
@@ -152,8 +152,8 @@ class Study:
 
     def setting_by_period(self, section: str, name: str) -> Floats:
         """Shape (periods,), for a setting that is a number or the name of a series."""
-        return self._sections[section].by_period(name)[0]
+        return self._settings[f"{section}.{name}"].by_period(f"{section}.{name}")[0]
 
     def setting_place(self, section: str, name: str) -> Place:
         """The setting, for a fault or a warning."""
-        return self._sections[section].place(0, name)
+        return self._settings[f"{section}.{name}"].place(0, f"{section}.{name}")

@@ -79,7 +79,8 @@ def _check_periods(study: Study, report: Report) -> None:
 
 
 def _check_retirement(study: Study, report: Report) -> None:
-    if study["periods"].place(0).row is not None:
+    periods = study["periods"]
+    if periods.given("year").any() or report.concerns(periods.file):
         return
     for table in study["generators"], study["storage"]:
         for row in np.flatnonzero(np.isfinite(table.numbers("retire_year"))).tolist():
@@ -91,25 +92,24 @@ def _check_builds(study: Study, report: Report) -> None:
     first_use: dict[str, tuple[str, str]] = {}
     for kind in _BUILDABLE:
         table = study[kind]
-        buildable = table.given("build_cost")
         require(table, "build_cost", "lifetime", "Give the years that a build lasts, or clear build_cost.", report)
-        for row in np.flatnonzero(buildable).tolist():
+        for row in np.flatnonzero(table.given("build_cost")).tolist():
             name = table.names[row]
             other_kind, where = first_use.setdefault(name, (kind, table.where(row)))
             if name and other_kind != kind:
                 remedy = "Rename one: results list builds by name alone."
                 report.fault(table.place(row, "name"), f"{quote(name)} can also be built in {where}", remedy)
 
-        # A row that neither exists nor can be built, yet describes a build, has surely lost its cost.
-        is_only_a_candidate = ~table.given("capacity") & (kind != "lines")
-        may_grow = (table.by_period("max_build") > 0).any(axis=1)
-        stray = {column: table.given(column) & ~buildable for column in ("lifetime", "max_build", "unit_size")}
-        stray["max_build"] &= may_grow
-        for row in np.flatnonzero(np.any(list(stray.values()), axis=0)).tolist():
-            columns = " and ".join(column for column, rows in stray.items() if rows[row])
-            tell = report.fault if is_only_a_candidate[row] and may_grow[row] else report.warn
-            remedy = f"Give a build_cost (0 if building is free), or clear {columns}."
-            tell(table.place(row, "build_cost"), f"it is blank, so nothing can be built despite {columns}", remedy)
+
+def _check_builds_without_cost(study: Study, report: Report) -> None:
+    # Only a warning: clearing build_cost is a fair way to switch a candidate off.
+    for table in (study[kind] for kind in _BUILDABLE):
+        given = {column: table.given(column) for column in ("lifetime", "max_build", "unit_size")}
+        for row in np.flatnonzero(~table.given("build_cost")).tolist():
+            if stray := " and ".join(column for column, rows in given.items() if rows[row]):
+                problem = f"it is blank, so nothing can be built despite {stray}"
+                remedy = "To allow builds, give a build_cost (0 if building is free)."
+                report.warn(table.place(row, "build_cost"), problem, remedy)
 
 
 def _check_fixed_costs(study: Study, report: Report) -> None:
@@ -150,13 +150,20 @@ FAMILY = Family(
         Layout(
             "slices",
             _SLICES,
-            "The runs of steps, such as typical days, that make up a year. Without the table there is one, of weight 1.",
+            "Runs of steps, such as typical days, that make up a year. Without the table there is one, of weight 1.",
             implied_row={"weight": "1"},
         ),
     ),
     settings=(
         Layout("expansion", (Number("discount_rate", "Discounts costs and sets annuities.", "a year", _RATE, 0),)),
     ),
-    checks=(_check_periods, _check_retirement, _check_builds, _check_fixed_costs, _check_line_builds),
+    checks=(
+        _check_periods,
+        _check_retirement,
+        _check_builds,
+        _check_builds_without_cost,
+        _check_fixed_costs,
+        _check_line_builds,
+    ),
     misplaced={"carbon.cap": "An expansion study caps each period: use the column carbon_cap of periods.csv."},
 )

@@ -12,7 +12,6 @@ from gridhedge.models.study.schema import (
     LIMIT,
     NON_NEGATIVE,
     NON_ZERO,
-    POSITIVE,
     POSITIVE_SHARE,
     SHARE,
     Column,
@@ -22,8 +21,6 @@ from gridhedge.models.study.schema import (
     Text,
 )
 from gridhedge.models.study.study import Study, Table
-
-PROBABILITY_TOLERANCE = 1e-6  # for each scenario, since each may be rounded to six decimals
 
 
 def _first_word(name: str) -> str:
@@ -99,10 +96,12 @@ _GAS_SUPPLIES = (
 _PROBABILITY = Number("probability", "Together they sum to 1.", "", POSITIVE_SHARE, required=True)
 
 # Every study has these two axes, but only a model that lists them among its tables lets the user fill them.
-PERIODS = Layout("periods", (Number("year", ""),), implied_row={})
-SLICES = Layout(
-    "slices", (Text("name", ""), Number("weight", "", "", POSITIVE, 1), Number("steps", "")), implied_row={}
-)
+IMPLIED_AXES = {
+    "periods": Layout("periods", (Number("year", ""), Number("length", "", default=1)), implied_row={}),
+    "slices": Layout(
+        "slices", (Text("name", ""), Number("weight", "", default=1), Number("steps", "")), implied_row={}
+    ),
+}
 
 
 def require(table: Table, column: str, needed: str, remedy: str, report: Report) -> None:
@@ -119,7 +118,8 @@ def _check_something_to_model(study: Study, report: Report) -> None:
 def _check_probabilities(study: Study, report: Report) -> None:
     scenarios = study["scenarios"]
     total = scenarios.numbers("probability").sum()
-    if abs(total - 1) > min(PROBABILITY_TOLERANCE * len(scenarios), 1e-4) + 1e-12:
+    rounding = 5e-7 * len(scenarios)  # each may be typed to six decimals
+    if abs(total - 1) > np.clip(rounding, 1e-6, 1e-4) + 1e-12:
         remedy = f"They sum to {total:.9g}: divide each by that, or mend the one that is wrong."
         report.fault(Place(scenarios.file, None, "probability"), "the probabilities do not sum to 1", remedy)
 
