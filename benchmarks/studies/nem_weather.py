@@ -56,7 +56,8 @@ def read_traces(folder: Path) -> pd.DataFrame:
         for kind, file in (("wind", "wind"), ("solar", "pv"))
     }
     for name, polygons in POLYGONS.items():
-        year[name] = output[name.split("_")[0]][polygons].mean(axis=1)
+        # A few becalmed hours of the traces are slightly negative.
+        year[name] = output[name.split("_")[0]][polygons].clip(lower=0).mean(axis=1)
     return year
 
 
