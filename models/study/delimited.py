@@ -30,6 +30,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+# Where it differs from Latin-1. Its five unused bytes stay distinct, since other code pages have letters there.
+_WINDOWS_1252 = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(0x100 + byte) for byte in range(0x80, 0xA0)}
 _SAVE_AS = 'Save it as UTF-8 text (in Excel, "CSV UTF-8").'
 _INVISIBLE = re.compile("[\ufeff\u200b\x1a]")  # byte-order mark, zero-width space, and DOS's end of file
 
@@ -86,17 +88,11 @@ def _decode(data: bytes, file: str, report: Report) -> str:
         if encoding or not before.isascii():
             raise refusal(place, f"a character is not valid {(encoding or 'utf-8').upper()}", _SAVE_AS) from None
         # No code page can be told from another, but only the look of names depends on the choice.
-        text = "".join(_windows_1252(byte) for byte in range(256))
-        text = codecs.charmap_decode(data, "strict", text)[0]  # type: ignore[arg-type]
+        text = data.decode("latin-1").translate(_WINDOWS_1252)
         word = re.split(r"[,;\t\r\n]", before[-20:])[-1] + re.split(r"[,;\t\r\n]", text[len(before) :][:20])[0]
         problem = f"the file is not UTF-8, so it is read as Windows-1252, which gives {quote(word)}"
         report.warn(place, problem, f"If that looks wrong: {_SAVE_AS}")
         return text
-
-
-def _windows_1252(byte: int) -> str:
-    """Five bytes have no letter there; they must stay distinct, as other code pages use them."""
-    return bytes([byte]).decode("cp1252", errors="ignore") or chr(0x100 + byte)
 
 
 def _line_at(text: str, position: int) -> int:

@@ -23,9 +23,8 @@ class Place(NamedTuple):
         text = self.file if self.row is None else f"{self.file} row {self.row}"
         if self.column is None:
             return text
-        return (
-            f"{text}, {'setting' if self.file.lower().endswith(('.toml', ' sheet study')) else 'column'} {self.column}"
-        )
+        is_setting = self.file.lower().endswith((".toml", " sheet study"))
+        return f"{text}, {'setting' if is_setting else 'column'} {self.column}"
 
 
 class Fault(NamedTuple):

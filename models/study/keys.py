@@ -43,7 +43,7 @@ class Grid:
 def locate_rows(sheets: list[Sheet], axes: Axes, report: Report) -> list[Grid | None]:
     """Each sheet's grid, or None if its keys have faults. Also settles the slices' lengths in `axes.extent`."""
     keys = [_read_keys(sheet, axes, report) for sheet in sheets]
-    last_steps = [int(positions["step"].max(initial=0)) + 1 if "step" in positions else 1 for positions in keys]
+    last_steps = [_last_step(positions) for positions in keys]
     longest = max(last_steps, default=1)
     axes.extent.steps = tuple(longest if math.isnan(steps) else int(steps) for steps in axes.stated_steps)
     why = ""
@@ -51,6 +51,13 @@ def locate_rows(sheets: list[Sheet], axes: Axes, report: Report) -> list[Grid | 
         source = sheets[last_steps.index(longest)].file
         why = f" Steps run to {longest}, as in {source}, unless the column steps of slices.csv says otherwise."
     return [_grid(sheet, positions, axes, why, report) for sheet, positions in zip(sheets, keys, strict=True)]
+
+
+def _last_step(keys: dict[str, Integers]) -> int:
+    """Rows with a fault do not count, or a row of totals would leave gaps in every other file."""
+    if "step" not in keys:
+        return 1
+    return int(keys["step"][np.min(list(keys.values()), axis=0) >= 0].max(initial=0)) + 1
 
 
 def _read_keys(sheet: Sheet, axes: Axes, report: Report) -> dict[str, Integers]:

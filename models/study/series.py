@@ -132,7 +132,7 @@ def _store(series: list[Series], grid: Grid) -> None:
     # What counts is whether values change over a key, not whether the file has that column.
     firsts = {"period": data[:1], "scenario": data[:, :1]}
     firsts |= {key: data[..., times] for key, times in grid.first_times().items()}
-    changes = {key: ((data < first) | (data > first)).any(axis=(0, 1, 3)) for key, first in firsts.items()}
+    changes = {key: ((data < first) | (data > first)).max(axis=(0, 1, 3)) for key, first in firsts.items()}
     for position, one in enumerate(series):
         one.file, one.position = file, position
         one.varies = tuple(key for key in KEYS if changes[key][position])

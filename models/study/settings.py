@@ -34,7 +34,9 @@ def read_entries(source: Source, report: Report) -> dict[str, Entry]:
 
 
 def _toml_entries(source: Source, report: Report) -> list[Entry]:
-    text = re.sub(r"\r\n?", "\n", read_text(source.path, source.file, report, limits.SETTINGS_BYTES))
+    text = re.sub(r"\r\n?", "\n", read_text(source.path, source.file, report, limits.SETTINGS_BYTES)).replace(
+        "\xa0", " "
+    )
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -52,7 +54,7 @@ def _toml_entries(source: Source, report: Report) -> list[Entry]:
             section = heading[1].strip() + "."
         elif "=" in line_text:
             lines[section + line_text.partition("=")[0].strip(" \t\"'")] = number
-    values = {}
+    values: dict[str, Any] = {}
     for name, value in document.items():
         values |= {f"{name}.{key}": inner for key, inner in value.items()} if isinstance(value, dict) else {name: value}
     return [Entry(Place(source.file, lines.get(name), name), str(value).strip()) for name, value in values.items()]

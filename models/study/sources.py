@@ -135,7 +135,9 @@ class Sources:
 
     @staticmethod
     def _worksheets(workbook: Workbook, path: Path) -> list[Source]:
-        titles = [title for title in workbook.titles if plain(title) not in _PROSE and not workbook.is_empty(title)]
+        titles = [
+            title for title in workbook.titles if not plain(title).startswith(_PROSE) and not workbook.is_empty(title)
+        ]
         return [Source(workbook.label(title), path, workbook, title) for title in titles]
 
     def read(self, schema: Schema) -> Sheets:
@@ -164,7 +166,7 @@ class Sources:
         return sheets
 
     def _report_unknown(self, name: str, source: Source, schema: Schema, sheets: Sheets) -> None:
-        series = "Begin the name of a sheet of series with `series`" if source.workbook else "Series go in series/"
+        series = "Begin other sheets' names with `series` or `notes`" if source.workbook else "Series go in series/"
         remedy = suggest(name, schema.tables, f"The tables are {', '.join(schema.tables)}. {series}.")
         self._report.fault(Place(source.file), f"the {schema.model} model has no table of this name", remedy)
         if meant := closest(name, schema.tables, cutoff=0.7):

@@ -14,6 +14,8 @@ from gridhedge.models.study.delimited import read_bytes
 from gridhedge.models.study.faults import Place, Report, StudyError, refusal
 from gridhedge.models.study.sheets import Row, Sheet, make_sheet
 
+_WORKSHEET_ROWS = 2**20  # all that the format allows; openpyxl would count up to any row number
+
 
 class Workbook:
     """A workbook, called `file` in messages. Raises StudyError if it cannot be opened."""
@@ -25,9 +27,7 @@ class Workbook:
         data = read_bytes(path, self.file)
         with self._guarded():
             unpacked = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist())
-            limits.enforce(
-                unpacked, limits.FILE_BYTES, "bytes, unpacked,", Place(self.file), "Use CSV for long series."
-            )
+            limits.enforce(unpacked, limits.FILE_BYTES, "unpacked bytes", Place(self.file), "Save series as CSV.")
             # Twice, because a formula that was never calculated has a value that looks like a blank.
             self._values, self._formulas = (
                 openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (True, False)
@@ -55,7 +55,8 @@ class Workbook:
         count = 0
         for line, (cells, formulas) in enumerate(zip(sheets[0].rows, sheets[1].values, strict=True), start=1):
             place = Place(self.label(title), line)
-            count += len(cells) + 1
+            count += len(cells)
+            limits.enforce(line, _WORKSHEET_ROWS, "rows", place)
             limits.enforce(count, limits.CELLS, "cells", place)
             for cell, formula in zip(cells, formulas, strict=True):
                 if cell.value is None and formula is not None and cell.data_type == "n":

@@ -115,14 +115,14 @@ def _check_builds_without_cost(study: Study, report: Report) -> None:
 def _check_fixed_costs(study: Study, report: Report) -> None:
     for table in (study[kind] for kind in _BUILDABLE):
         pays = table.by_period("fixed_cost") > 0
-        unlimited = (pays & np.isinf(table.by_period("capacity"))).any(axis=1)
+        unlimited = pays & np.isinf(table.by_period("capacity"))
         for row in np.flatnonzero(pays.any(axis=1)).tolist():
             place = table.place(row, "capacity")
             if keys := [key for key in table.varies("capacity", row) if key != "period"]:
                 problem = f"it varies by {' and '.join(keys)}, so fixed_cost has no one capacity to apply to"
                 remedy = "Let it vary by period at most (for a generator, vary availability), or clear fixed_cost."
                 report.fault(place, problem, remedy)
-            elif unlimited[row]:
+            elif unlimited[row].any():
                 report.fault(place, "it is unlimited, so fixed_cost is too", "Give a capacity, or clear fixed_cost.")
 
 

@@ -96,11 +96,11 @@ _GAS_SUPPLIES = (
 _PROBABILITY = Number("probability", "Together they sum to 1.", "", POSITIVE_SHARE, required=True)
 
 # Every study has these two axes, but only a model that lists them among its tables lets the user fill them.
+_ONE_PERIOD = (Number("year", ""), Number("length", "", default=1))
+_ONE_SLICE = (Text("name", ""), Number("weight", "", default=1), Number("steps", ""))
 IMPLIED_AXES = {
-    "periods": Layout("periods", (Number("year", ""), Number("length", "", default=1)), implied_row={}),
-    "slices": Layout(
-        "slices", (Text("name", ""), Number("weight", "", default=1), Number("steps", "")), implied_row={}
-    ),
+    "periods": Layout("periods", _ONE_PERIOD, implied_row={}),
+    "slices": Layout("slices", _ONE_SLICE, implied_row={}),
 }
 
 
