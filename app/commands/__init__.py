@@ -1,0 +1,8 @@
+"""One module for each command: its docstring is the help, with `add_arguments(parser)` and `run(arguments)`.
+
+Each imports what it needs inside `run`, which keeps `--help` instant.
+"""
+
+from gridhedge.commands import check, example, solve
+
+COMMANDS = (solve, check, example)

@@ -1,0 +1,68 @@
+"""The options of a solve, described once for the command line and for Python."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from numbers import Integral, Real
+from typing import Any
+
+from gridhedge.hpc.errors import InputError
+
+METHODS = ("auto", "benders", "ph", "extensive")
+
+
+def _option(default: Any, kind: type, meaning: str, allowed: str, accepts: Callable[[Any], bool], metavar: str) -> Any:
+    metadata = {"kind": kind, "meaning": meaning, "allowed": allowed, "accepts": accepts, "metavar": metavar}
+    return field(default=default, metadata=metadata)
+
+
+def _count(default: int | None, meaning: str) -> Any:
+    return _option(default, int, meaning, "a whole number, 1 or more", lambda value: value >= 1, "N")
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+@dataclass
+class Options:
+    method: str = _option(
+        "auto",
+        str,
+        "how to solve; auto picks by size",
+        f"one of {', '.join(METHODS)}",
+        METHODS.__contains__,
+        "|".join(METHODS),
+    )
+    ranks: int = _count(1, "how many MPI ranks to start; under mpiexec or srun the ranks found are used")
+    gap: float = _option(
+        0.001,
+        float,
+        "stop once (upper - lower) / |objective| is proven this small",
+        "from 0 to below 1 (0.1% is 0.001)",
+        lambda value: 0 <= value < 1,
+        "GAP",
+    )
+    time_limit: float | None = _option(
+        None,
+        float,
+        "stop after this long with the best solution so far",
+        "a number of seconds above 0",
+        lambda value: 0 < value < math.inf,
+        "SECONDS",
+    )
+    max_iterations: int | None = _count(None, "stop after this many iterations with the best solution so far")
+
+    def __post_init__(self) -> None:
+        faults = []
+        for option in fields(self):
+            value, kind = getattr(self, option.name), option.metadata["kind"]
+            if value is None and option.default is None:
+                continue
+            right_kind = isinstance(value, {int: Integral, float: Real}.get(kind, kind))
+            if right_kind and isinstance(value, bool) == (kind is bool) and option.metadata["accepts"](value):
+                setattr(self, option.name, kind(value))
+            else:
+                faults.append(f"{flag(option.name)} is {value!r}, but must be {option.metadata['allowed']}.")
+        if faults:
+            raise InputError("\n".join(faults))

@@ -1,0 +1,34 @@
+"""A workflow takes a checked study through the methods to a conclusion. Most models share the one in `program`."""
+
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol, cast
+
+from gridhedge.models.study import read_study
+
+if TYPE_CHECKING:
+    from gridhedge.decomposition.run import Run
+    from gridhedge.options import Options
+    from gridhedge.writer import Conclusion, ResultWriter
+
+
+class Workflow(Protocol):
+    """A module of this package."""
+
+    def describe(self, study: Any) -> list[str]:
+        """What `gridhedge check` says of a study without faults."""
+
+    def solve(self, study: Any, options: "Options", run: "Run", writer: "ResultWriter") -> "Conclusion":
+        """Runs on the leader, which reaches the other ranks through `run.team`."""
+
+
+_WORKFLOWS = {
+    "expansion": "program",
+}
+
+
+def open_study(path: Path) -> tuple[Any, Callable[[], Workflow]]:
+    """Read and check a study. Its workflow is imported when called for, since that loads the solvers."""
+    study = read_study(path)
+    return study, lambda: cast(Workflow, import_module(f"gridhedge.workflows.{_WORKFLOWS[study.model]}"))

@@ -1,0 +1,48 @@
+"""The workflow of every model that is one block-structured program."""
+
+from typing import Any
+
+from gridhedge.decomposition import methods
+from gridhedge.decomposition.audit import Audit
+from gridhedge.decomposition.run import Run
+from gridhedge.decomposition.statistics import describe_program
+from gridhedge.models.families import build_model
+from gridhedge.models.outcome import Model
+from gridhedge.options import Options
+from gridhedge.writer import Conclusion, ResultWriter
+
+
+def describe(study: Any) -> list[str]:
+    model = build_model(study)
+    return [*describe_program(model), "--method auto picks {} ({}).".format(*methods.choose_method(model))]
+
+
+def solve(study: Any, options: Options, run: Run, writer: ResultWriter) -> Conclusion:
+    return solve_model(build_model(study), options, run, writer)
+
+
+def solve_model(model: Model, options: Options, run: Run, writer: ResultWriter) -> Conclusion:
+    writer.declare(model.quantities, model.names)
+
+    def keep(index: int, reading: Any) -> None:
+        if (moments := model.take(index, reading)) is not None:
+            writer.add(moments)
+
+    solution = methods.solve(model, options.method, run, keep)
+    conclusion = Conclusion(solution.status, solution.method, solution.lower, solution.upper, message=solution.message)
+    if solution.candidate is not None and solution.audit is not None:
+        conclusion.objective = solution.audit.objective
+        conclusion.outcome = model.outcome(solution.candidate, solution.audit)
+        conclusion.audit = _audit_figures(solution.audit)
+    return conclusion
+
+
+def _audit_figures(audit: Audit) -> dict[str, float]:
+    shortfall = (audit.objective - audit.price_value) / (abs(audit.objective) or 1.0)
+    return {
+        **{f"{market}_violation": size for market, size in audit.market_violations.items()},
+        "cap_violation": float(audit.link_violations.max(initial=0.0)),
+        "relative_violation": audit.relative_violation,
+        "price_value": audit.price_value,
+        "price_value_ratio": 1 - shortfall,
+    }

@@ -1,0 +1,128 @@
+"""The level method on one continuous problem: the relaxation, or the program with its integers fixed."""
+
+import numpy as np
+
+from gridhedge.decomposition.benders.master import Master
+from gridhedge.decomposition.benders.plans import Plan, Plans
+from gridhedge.decomposition.benders.projection import Projection
+from gridhedge.decomposition.benders.space import Space
+from gridhedge.decomposition.linear import Floats
+from gridhedge.decomposition.run import relative_gap
+
+#: The next trial must promise a cost this share of the way from the lower bound to the upper.
+_LEVEL = 0.5
+#: At the next prices every plan tried must cost this share of the way.
+_PRICE_LEVEL = 0.75
+#: Below this gap every other trial is the master's own optimum, which ends an LP exactly.
+_ENDGAME_GAP = 1e-5
+#: Prices give way to budgets, which always converge, after this many iterations without progress.
+_PATIENCE_WITH_PRICES = 10
+_PATIENCE = 100
+_PROGRESS = 0.97
+
+
+class Descent:
+    """`point` and `prices` are the next trial, or the last until `advance` is called. A NaN price means budgets."""
+
+    def __init__(self, space: Space, integers: Floats | None, point: Floats, prices: Floats) -> None:
+        self._space, self.integers = space, integers
+        self.region = space.restricted(integers)
+        self.point, self.prices = point, prices.copy()
+        self._priced = np.flatnonzero(~np.isnan(prices))
+        self.plans = Plans(space, self._priced)
+        self.lower = -np.inf
+        self.trials = 0
+        self._length: float | None = None
+        self._best_spread, self._stalled = np.inf, 0
+
+    @property
+    def upper(self) -> float:
+        return np.inf if self.plans.best is None else self.plans.best.cost
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.lower, self.upper)
+
+    @property
+    def is_stuck(self) -> bool:
+        return self._stalled >= _PATIENCE
+
+    @property
+    def uses_prices(self) -> bool:
+        return not np.isnan(self.prices).all()
+
+    def use_budgets(self) -> None:
+        self.prices = np.full(len(self.prices), np.nan)
+        self.plans.guide = self.plans.best
+
+    def metric(self) -> Floats:
+        """A priced link's budgets are not sent to the blocks, so moving them costs nothing."""
+        metric = self._space.metric.copy()
+        metric[self._space.first_size :] *= np.isnan(self.prices[self._space.budget_links])
+        return metric
+
+    def add(self, plan: Plan) -> None:
+        self.plans.add(plan, self.prices[self._priced])
+
+    def advance(self, master: Master, projection: Projection) -> None:
+        """Choose the next trial. The master must have been solved for this descent's integers."""
+        self._watch_progress()
+        guide = self.plans.guide
+        if guide is None:
+            self.point = self._seek_feasibility(master, projection)
+            return
+        # Without a lower bound, aim ever further down until the cuts give one.
+        spread = guide.cost - self.lower if np.isfinite(self.lower) else 4 * max(abs(guide.cost), 1.0)
+        if self.uses_prices:
+            level = guide.cost - (1 - _PRICE_LEVEL) * spread
+            self.prices[self._priced] = self.plans.next_prices(self.prices[self._priced], level)
+        in_endgame = self.gap < _ENDGAME_GAP or self._stalled > _PATIENCE_WITH_PRICES
+        if in_endgame and self.trials % 2 and np.isfinite(master.value):
+            self.point = master.point
+        else:
+            self.point = self._level_step(guide, (1 - _LEVEL) * spread, master, projection)
+
+    def _watch_progress(self) -> None:
+        spread = self.upper - self.lower
+        if spread < _PROGRESS * self._best_spread:
+            self._best_spread, self._stalled = spread, 0
+        elif np.isfinite(spread) or self.uses_prices:
+            self._stalled += 1
+        if not self.uses_prices:
+            return
+        patience = _PATIENCE_WITH_PRICES * (1 if np.isfinite(spread) else 2)
+        # A guide that nears the lower bound ahead of the best plan overruns too cheaply.
+        for _ in range(_PATIENCE_WITH_PRICES):
+            guide = self.plans.guide
+            if guide is None or relative_gap(self.lower, guide.cost) >= min(0.1 * self.gap, 0.02):
+                break
+            self.plans.raise_ceilings()
+        else:
+            self._stalled = patience
+        if self._stalled >= patience or self.gap < _ENDGAME_GAP:
+            self._stalled = 0
+            self.use_budgets()
+
+    def _seek_feasibility(self, master: Master, projection: Projection) -> Floats:
+        """Stay near the generous start, but now and then ask the master, which proves infeasibility in the end."""
+        nearest = projection.nearest_feasible(self.region, self.point, self.metric())
+        if nearest is None or (np.isfinite(master.value) and self.trials % 8 == 7):
+            return master.point
+        return nearest
+
+    def _level_step(self, guide: Plan, descent: float, master: Master, projection: Projection) -> Floats:
+        metric = self.metric()
+        if not metric.any():
+            return guide.point
+        if self._length is None:
+            self._length = 0.1 * max(_spread_of(guide.point, metric), 1.0)
+        point = projection.step(self.region, guide.point, metric, guide.cost - descent, descent, self._length)
+        if point is None:
+            # By convexity this point, too, promises the level.
+            point = guide.point + (1 - _LEVEL) * (master.point - guide.point)
+        self._length = max(_spread_of(point - guide.point, metric), 0.1 * self._length)
+        return point
+
+
+def _spread_of(moves: Floats, metric: Floats) -> float:
+    return float(np.sqrt(metric @ moves**2 / metric.sum()))

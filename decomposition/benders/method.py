@@ -1,0 +1,215 @@
+"""The Benders loop: solve the blocks at a trial, add their cuts, bound, and choose the next trial.
+
+With integers in the first stage, the relaxation is solved first. Each later descent holds the integers at one
+choice: the rounded relaxation, then optima of the integer master, whose bound is the run's.
+"""
+
+import numpy as np
+
+from gridhedge.decomposition import conflicts
+from gridhedge.decomposition.benders.cuts import Cuts
+from gridhedge.decomposition.benders.descent import Descent
+from gridhedge.decomposition.benders.master import Master
+from gridhedge.decomposition.benders.plans import Plan
+from gridhedge.decomposition.benders.projection import Projection
+from gridhedge.decomposition.benders.rounding import nearest_integer_point
+from gridhedge.decomposition.benders.space import Space
+from gridhedge.decomposition.block_pool import BlockPool
+from gridhedge.decomposition.block_solver import Answer
+from gridhedge.decomposition.linear import Floats
+from gridhedge.decomposition.program import Program
+from gridhedge.decomposition.run import Candidate, Finding, Run, Status, relative_gap
+from gridhedge.decomposition.solvers.highs import Ending, Highs, SolverError
+from gridhedge.hpc.progress import doing
+
+#: The shares of the gap left to a descent and to the integer master. Below 1 together, so that the loop ends.
+_DESCENT_SHARE = 0.5
+_INTEGER_SHARE = 0.4
+#: The last solve of the best plan may cost a rounding error more than promised.
+_SAFETY = 0.999
+#: The integer master first gets this long, and twice as long whenever that brings no new choice.
+_INTEGER_SECONDS = 20.0
+#: A cost that keeps falling while the plan grows this many times beyond the first one is taken to be unbounded.
+_RUNAWAY = 1e7
+
+
+class _VerdictError(Exception):
+    def __init__(self, status: Status, message: str = "") -> None:
+        self.finding = Finding(verdict=status, message=message)
+
+
+def solve(program: Program, run: Run) -> Finding:
+    try:
+        return Benders(program, run).solve()
+    except _VerdictError as verdict:
+        return verdict.finding
+
+
+class Benders:
+    def __init__(self, program: Program, run: Run) -> None:
+        self._program, self._run = program, run
+        self._pool = BlockPool(program, run.team)
+        self._space = space = Space(program, self._pool.outlines)
+        self._integers = program.first_stage.integers
+        self._cuts = Cuts(space)
+        self._cuts.add({block: o.floor for block, o in enumerate(self._pool.outlines) if o.floor.bound.residual == 0})
+        self._projection = Projection(space, self._cuts)
+        self._master = Master(space, self._cuts, 1.0)
+        links = program.links
+        prices = np.where(links.priced & np.isinf(links.lower), 0.0, np.nan)
+        self._descent = Descent(space, None, space.start, prices)
+        self._lower = -np.inf
+        self._best: Plan | None = None
+        #: The plan whose operation the blocks now hold.
+        self._held: Plan | None = None
+        self._choices: set[bytes] = set()
+        self._integer_seconds = _INTEGER_SECONDS
+
+    @property
+    def _upper(self) -> float:
+        return np.inf if self._best is None else self._best.cost
+
+    def solve(self) -> Finding:
+        self._begin(None, self._space.start, self._descent.prices)
+        while not (reason := self._run.reason_to_stop() or ""):
+            self._iterate()
+            if len(self._integers) and not self._is_closed() and self._descent_is_over():
+                reason = self._choose_integers()
+            elif self._descent.is_stuck:
+                reason = "the bounds no longer move"
+            elif not self._is_closed():
+                doing("choosing the next trial")
+                self._descent.advance(self._master, self._projection)
+            relaxed = len(self._integers) and not self._choices
+            remark = f"relaxed gap {self._descent.gap:.4%}" if relaxed and self._descent.gap < 10 else ""
+            self._run.record(self._lower, self._upper, remark)
+            if reason or self._is_closed():
+                break
+        return Finding(self._lower, self._candidate(), message=reason)
+
+    def _is_closed(self) -> bool:
+        return relative_gap(self._lower, self._upper) <= _SAFETY * self._run.gap
+
+    def _begin(self, integers: Floats | None, point: Floats, prices: Floats) -> None:
+        descent = self._descent = Descent(self._space, integers, point, prices)
+        point = np.clip(point, descent.region.lower, descent.region.upper)
+        nearest = self._projection.nearest_feasible(descent.region, point, self._space.metric)
+        if nearest is None:
+            anywhere = self._master.program(integers, np.flatnonzero(self._cuts.rays))
+            anywhere.cost[:] = 0.0
+            solver = Highs(anywhere, "the first stage")
+            if solver.solve() is Ending.OPTIMAL:
+                nearest = solver.values()[: self._space.size]
+            elif integers is None:
+                raise self._infeasible()
+        descent.point = point if nearest is None else nearest
+
+    def _iterate(self) -> None:
+        descent = self._descent
+        self._master.age(forget=not self._choices)
+        plan = self._operate(descent.point, descent.prices)
+        descent.trials += 1
+        if plan is not None:
+            if not descent.plans.tried and descent.integers is None:
+                # Estimates near a thousand make the master's absolute tolerances about 1e-10 of the objective.
+                typical = max(abs(plan.cost), 1.0) / self._program.weights.sum()
+                self._master = Master(self._space, self._cuts, typical / 1e3)
+            descent.add(plan)
+        doing("solving the master problem")
+        ending = self._master.solve(descent.integers)
+        descent.lower = max(descent.lower, self._master.value)
+        if descent.integers is None:
+            if ending is Ending.INFEASIBLE:
+                raise self._infeasible()
+            self._lower = max(self._lower, descent.lower)
+        if ending is Ending.UNBOUNDED and plan is not None:
+            first = np.abs(descent.plans.tried[0].point).max(initial=1.0)
+            if np.abs(plan.point).max() > _RUNAWAY * first:
+                raise _VerdictError(Status.UNBOUNDED)
+        if (descent.integers is not None or not len(self._integers)) and descent.upper <= self._upper:
+            self._best = descent.plans.best
+
+    def _operate(self, point: Floats, prices: Floats) -> Plan | None:
+        """Solve every block and keep its cut. There is no plan if a block is infeasible."""
+        space, self._held = self._space, None
+        answers = self._pool.solve(point[: space.first_size], space.budgets(point), prices)
+        endings = {answer.ending for answer in answers}
+        if Ending.UNBOUNDED in endings and not np.isnan(prices).all():
+            self._descent.use_budgets()
+            return self._operate(point, self._descent.prices)
+        if Ending.UNBOUNDED in endings and Ending.INFEASIBLE not in endings:
+            raise _VerdictError(Status.UNBOUNDED)
+        self._cuts.add({block: answer for block, answer in enumerate(answers) if answer.ending is not Ending.UNBOUNDED})
+        if endings == {Ending.OPTIMAL}:
+            self._held = self._plan(point, prices, answers)
+        return self._held
+
+    def _plan(self, point: Floats, prices: Floats, answers: list[Answer]) -> Plan:
+        space = self._space
+        usage = np.concatenate([answer.usage for answer in answers]) / space.budget_units
+        budgets = np.where(np.isnan(prices[space.budget_links]), point[space.first_size :], usage)
+        cost = space.region.cost @ point + space.region.offset + self._program.weights @ [a.cost for a in answers]
+        return Plan(np.concatenate([point[: space.first_size], budgets]), float(cost))
+
+    def _descent_is_over(self) -> bool:
+        descent, gap = self._descent, _DESCENT_SHARE * self._run.gap
+        cannot_win = descent.lower == np.inf or relative_gap(descent.lower, self._upper) <= gap
+        return descent.gap <= gap or cannot_win or descent.is_stuck
+
+    def _choose_integers(self) -> str:
+        """Begin a descent at integer values not tried before, or say why there are none."""
+        doing("choosing the integer decisions")
+        point = None if self._choices else self._rounded()
+        while point is None or self._choice(point).tobytes() in self._choices:
+            if reason := self._run.reason_to_stop():
+                return reason
+            began = self._run.seconds
+            seconds = min(self._integer_seconds, self._run.seconds_left)
+            bound, point = self._master.solve_integer(_INTEGER_SHARE * self._run.gap, seconds)
+            if bound == np.inf and self._best is None:
+                raise _VerdictError(Status.INFEASIBLE, conflicts.NO_WHOLE_NUMBERS)
+            self._lower = max(self._lower, min(bound, self._upper))
+            if self._is_closed():
+                return ""
+            if point is None or self._choice(point).tobytes() in self._choices:
+                if self._run.seconds - began < seconds:
+                    return "the bounds no longer move"
+                self._integer_seconds *= 2
+        self._choices.add(self._choice(point).tobytes())
+        best = self._best or self._descent.plans.best
+        centre = point.copy() if best is None else best.point.copy()
+        centre[self._integers] = self._choice(point)
+        self._begin(self._choice(point), centre, self._descent.prices)
+        return ""
+
+    def _choice(self, point: Floats) -> Floats:
+        return np.round(point[self._integers]) + 0.0
+
+    def _rounded(self) -> Floats | None:
+        relaxed = self._descent.plans.best
+        return None if relaxed is None else nearest_integer_point(self._space, self._cuts, relaxed.point)
+
+    def _candidate(self) -> Candidate | None:
+        """Operate the best plan within its budgets, and price it by the master's duals."""
+        doing("operating the best plan")
+        budgets_only = np.full(len(self._program.links.names), np.nan)
+        if self._best is None and len(self._integers) and (point := self._rounded()) is not None:
+            self._best = self._operate(point, budgets_only)
+        if self._best is None:
+            return None
+        point = self._best.point
+        if self._held is not self._best and self._operate(point, budgets_only) is None:
+            raise SolverError("The best plan could not be operated a second time. Its numbers need rescaling.")
+        if self._master.solve(self._choice(point) if len(self._integers) else None) is not Ending.OPTIMAL:
+            return None
+        if not len(self._integers):
+            self._lower = max(self._lower, self._master.value)
+        prices, first_stage = self._master.prices(), point[: self._space.first_size]
+        reports = self._pool.reports(first_stage, prices.blocks, prices.links)
+        return Candidate(first_stage, prices.first_stage, prices.links, reports)
+
+    def _infeasible(self) -> _VerdictError:
+        proof, reduced = self._master.refutation()
+        blocks = self._pool.conflicts({block: ray for block, ray in enumerate(proof.blocks) if len(ray.limits)})
+        message = conflicts.explain(self._program, proof.first_stage, reduced, proof.links, blocks)
+        return _VerdictError(Status.INFEASIBLE, message)

@@ -1,0 +1,111 @@
+"""The level step: the point nearest to the best plan at which the cuts promise a given cost."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from gridhedge.decomposition.benders.cuts import Cuts
+from gridhedge.decomposition.benders.space import Space
+from gridhedge.decomposition.linear import Flags, Floats, Indices, LinearProgram
+from gridhedge.decomposition.solvers.nearest import nearest_point
+
+#: Cuts that bound within this many iterations start in the projection; others join if the step breaks them.
+_RECENT = 2
+_ROUNDS = 3
+#: A step may overshoot its level by this share of the descent that it asked for.
+_OVERSHOOT = 0.3
+#: Steps keep inside a feasibility cut by this share of the centre's distance from it. Otherwise they would near the
+#: feasible set from outside and seldom give a plan.
+_MARGIN = 0.1
+_TOLERANCE = 1e-9
+
+
+class Projection:
+    def __init__(self, space: Space, cuts: Cuts) -> None:
+        self._space, self._cuts = space, cuts
+
+    def nearest_feasible(self, region: LinearProgram, centre: Floats, metric: Floats) -> Floats | None:
+        """The nearest point that satisfies the region and the feasibility cuts; None if the solver finds none."""
+        region = self._with_rays(region, centre)
+        miss = region.violation(centre)
+        if miss <= _TOLERANCE * np.abs(centre).max(initial=1.0):
+            return centre
+        found = nearest_point(region, centre, metric, np.full(len(centre), miss))
+        return self._checked(region, found[0]) if found else None
+
+    def step(
+        self, region: LinearProgram, centre: Floats, metric: Floats, level: float, descent: float, length: float
+    ) -> Floats | None:
+        """`descent` is how far the level lies below the best cost; `length` is a guess at each column's move."""
+        cuts = self._cuts
+        region = self._with_rays(region, centre)
+        heights = cuts.at(centre)
+        estimates = cuts.estimates(heights)
+        chosen = ((cuts.idle <= _RECENT) | (heights == estimates[cuts.blocks])) & ~cuts.rays
+        point = None
+        for _ in range(_ROUNDS):
+            found = self._project(region, np.flatnonzero(chosen), centre, estimates, metric, level, descent, length)
+            if found is None:
+                break
+            point = found
+            missed = self._missed(region, point, chosen, level + _OVERSHOOT * descent)
+            if not missed.any():
+                break
+            chosen |= missed
+        return point
+
+    def _project(
+        self,
+        region: LinearProgram,
+        chosen: Indices,
+        centre: Floats,
+        estimates: Floats,
+        metric: Floats,
+        level: float,
+        descent: float,
+        length: float,
+    ) -> Floats | None:
+        space, weights = self._space, self._space.program.weights
+        rows, limits = self._cuts.rows(chosen, 1.0)
+        level_row = sp.csr_array(np.concatenate([region.cost, weights])[None, :])
+        whole = (
+            region.with_columns(weights, -np.inf, np.inf)
+            .with_rows(level_row, np.array([-np.inf]), np.array([level - region.offset]))
+            .with_rows(rows, limits, np.full(len(chosen), np.inf))
+        )
+        slopes = abs(rows[:, : space.size]).max(axis=1).toarray().ravel()
+        estimate_step = max(length * float(np.median(slopes)), descent / weights.sum())
+        steps = np.concatenate([np.full(space.size, length), np.full(len(weights), estimate_step)])
+        found = nearest_point(whole, np.concatenate([centre, estimates]), np.pad(metric, (0, len(weights))), steps)
+        if found is None:
+            return None
+        point, duals = found
+        level_dual, cut_duals = duals[-len(chosen) - 1], duals[-len(chosen) :]
+        self._cuts.idle[chosen[cut_duals > 1e-3 * level_dual * weights[self._cuts.blocks[chosen]]]] = 0
+        return self._checked(region, point[: space.size])
+
+    def _missed(self, region: LinearProgram, point: Floats, chosen: Flags, allowed: float) -> Flags:
+        """The cuts left out that put the point's cost above `allowed`."""
+        cuts = self._cuts
+        heights = cuts.at(point)
+        estimates = cuts.estimates(heights)
+        if region.cost @ point + region.offset + self._space.program.weights @ estimates <= allowed:
+            return np.zeros(len(cuts), dtype=bool)
+        return ~chosen & ~cuts.rays & (heights > cuts.estimates(np.where(chosen, heights, -np.inf))[cuts.blocks])
+
+    def _with_rays(self, region: LinearProgram, centre: Floats) -> LinearProgram:
+        rays = np.flatnonzero(self._cuts.rays)
+        if not len(rays):
+            return region
+        slopes, constants = self._cuts.slopes[rays], self._cuts.constants[rays]
+        margins = _MARGIN * np.abs(constants + slopes @ centre)
+        return region.with_rows(slopes, np.full(len(rays), -np.inf), -constants - margins)
+
+    def _checked(self, region: LinearProgram, point: Floats) -> Floats | None:
+        """A plan's cost is an upper bound only if its point keeps to the region."""
+        own = slice(len(self._space.region.row_lower))
+        plain = replace(
+            region, matrix=region.matrix[own], row_lower=region.row_lower[own], row_upper=region.row_upper[own]
+        )
+        return point if plain.violation(point) <= _TOLERANCE * np.abs(point).max(initial=1.0) else None

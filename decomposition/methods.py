@@ -1,0 +1,89 @@
+"""Chooses a method, runs it, and audits what it found."""
+
+import logging
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from gridhedge.decomposition import benders, extensive
+from gridhedge.decomposition.audit import Audit, audit
+from gridhedge.decomposition.program import Program
+from gridhedge.decomposition.run import Candidate, Finding, Run, Status, relative_gap
+from gridhedge.decomposition.solvers.highs import SolverError
+from gridhedge.hpc.errors import InputError
+from gridhedge.hpc.progress import doing
+
+log = logging.getLogger(__name__)
+
+METHODS: dict[str, Callable[[Program, Run], Finding]] = {"benders": benders.solve, "extensive": extensive.solve}
+
+#: Below this many columns in all, one exact solve is about as quick as decomposing.
+_SMALL = 20_000
+#: No solution is reported that breaks a row by more than this share of its block's largest value.
+_LARGEST_VIOLATION = 1e-6
+#: Nor one that undercuts the lower bound by more than this share.
+_LARGEST_CROSSING = 1e-6
+
+_UNBOUNDED = "The cost can fall without limit. Look for a negative cost on something that has no upper limit."
+
+
+@dataclass
+class Solution:
+    """`candidate` and `audit` are both None if no feasible solution is known."""
+
+    status: Status
+    method: str
+    lower: float
+    message: str = ""
+    candidate: Candidate | None = None
+    audit: Audit | None = None
+
+    @property
+    def upper(self) -> float:
+        return math.inf if self.audit is None else self.audit.objective
+
+
+def choose_method(program: Program) -> tuple[str, str]:
+    """The method for `auto`, and why."""
+    blocks = len(program.weights)
+    columns = len(program.first_stage.cost) + blocks * program.block_size()
+    if columns < _SMALL:
+        return "extensive", f"{columns:,} columns are few enough to solve whole"
+    return "benders", f"{columns:,} columns in {blocks:,} blocks"
+
+
+def solve(program: Program, method: str, run: Run, keep: Callable[[int, Any], None]) -> Solution:
+    """`keep` receives each block's index and reading, in order, if there is a solution."""
+    reason = "as asked"
+    if method == "auto":
+        method, reason = choose_method(program)
+    if method not in METHODS:
+        raise InputError(f"The method {method!r} cannot solve this model. Choose auto, {' or '.join(METHODS)}.")
+    log.info("Method: %s (%s)", method, reason)
+    finding = METHODS[method](program, run)
+    if finding.verdict is not None:
+        return Solution(finding.verdict, method, -math.inf, finding.message or _UNBOUNDED)
+    if finding.candidate is None:
+        return Solution(Status.STOPPED, method, finding.lower, finding.message)
+
+    doing("auditing and writing the results")
+    checked = audit(program, finding.candidate, keep)
+    _refuse_if_unsound(checked, finding.lower)
+    lower = min(finding.lower, checked.objective)
+    if relative_gap(lower, checked.objective) <= run.gap:
+        return Solution(Status.OPTIMAL, method, lower, "", finding.candidate, checked)
+    message = finding.message or "the solvers' precision allows no smaller gap"
+    return Solution(Status.STOPPED, method, lower, message, finding.candidate, checked)
+
+
+def _refuse_if_unsound(checked: Audit, lower: float) -> None:
+    advice = "No results were written. Numbers of very different sizes can cause this: see `gridhedge check`."
+    if not checked.relative_violation <= _LARGEST_VIOLATION:
+        raise SolverError(
+            f"The audit failed: a limit is missed by {checked.relative_violation:.2g} of its size. {advice}"
+        )
+    if not lower - checked.objective <= _LARGEST_CROSSING * max(abs(checked.objective), 1.0):
+        raise SolverError(
+            f"The audit failed: the solution costs {checked.objective}, below the bound {lower}. {advice}"
+        )

@@ -1,0 +1,128 @@
+"""The one form in which every model reaches every method.
+
+    minimise    first_stage.cost·x + Σ weight[b] × block[b].cost·y[b]
+    subject to  the first stage's rows and bounds on x,
+                each block's rows and bounds on y[b], given the x that it shares,
+                links.lower ≤ links.first_stage x + Σ weight[b] × block[b].usage y[b] ≤ links.upper.
+
+Costs and usage carry the same weights, so a block's duals and a link's price are in the block's own, unweighted units.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+import scipy.sparse as sp
+
+from gridhedge.decomposition.linear import Flags, Floats, Indices, LinearProgram, no_indices, selection
+
+Side = Literal["lower", "upper", "row"]
+
+
+@dataclass
+class Hints:
+    """What a model knows of a block's structure. Hints change how fast a block solves, never its optimum."""
+
+    #: Columns that as many equality rows determine, such as angles and flows. They are substituted out.
+    dependent_columns: Indices = field(default_factory=no_indices)
+    defining_rows: Indices = field(default_factory=no_indices)
+    #: Rows that seldom bind and columns that seldom leave their lower bound of zero. They join on demand.
+    lazy_rows: Indices = field(default_factory=no_indices)
+    lazy_columns: Indices = field(default_factory=no_indices)
+
+
+@dataclass
+class Block:
+    """One second-stage program. With s = x[shared], its rows bound `program.matrix` y + `coupling` s."""
+
+    program: LinearProgram
+    shared: Indices
+    coupling: sp.csr_array
+    #: Capacities as bounds: lower + lower_slope s ≤ y ≤ upper + upper_slope s. They cross at no feasible x.
+    lower_slope: sp.csr_array
+    upper_slope: sp.csr_array
+    #: The linking rows that this block enters, and one row of `usage` for each.
+    links: Indices
+    usage: sp.csr_array
+    hints: Hints = field(default_factory=Hints)
+
+    def bounds(self, shared: Floats) -> tuple[Floats, Floats]:
+        return self.program.lower + self.lower_slope @ shared, self.program.upper + self.upper_slope @ shared
+
+    def row_bounds(self, shared: Floats) -> tuple[Floats, Floats]:
+        taken = self.coupling @ shared
+        return self.program.row_lower - taken, self.program.row_upper - taken
+
+    def with_shared_columns(self) -> LinearProgram:
+        """One plain program over the block's own columns, then free and costless copies of the shared ones.
+
+        The block's own rows keep their positions; bounds that move with the first stage follow them as rows.
+        """
+        own = self.program
+        size = len(own.cost)
+        whole = own.with_columns(np.zeros(len(self.shared)), -np.inf, np.inf, self.coupling)
+        floors, ceilings = (np.flatnonzero(np.diff(slope.indptr)) for slope in (self.lower_slope, self.upper_slope))
+        whole.lower[floors], whole.upper[ceilings] = -np.inf, np.inf
+        slopes = sp.vstack([self.lower_slope[floors], self.upper_slope[ceilings]])
+        return whole.with_rows(
+            sp.hstack([selection(np.concatenate([floors, ceilings]), size), -slopes], format="csr"),
+            np.concatenate([own.lower[floors], np.full(len(ceilings), -np.inf)]),
+            np.concatenate([np.full(len(floors), np.inf), own.upper[ceilings]]),
+        )
+
+
+@dataclass
+class Links:
+    """Rows summed over blocks, such as an expected carbon cap. A link's price is the saving from one more unit."""
+
+    names: list[str]
+    lower: Floats
+    upper: Floats
+    first_stage: sp.csr_array
+    #: A change in one block's usage that matters about as much as a unit change in a first-stage column.
+    units: Floats
+    #: Upper limits that blocks should meet through a common price. That suits a few rows over many blocks;
+    #: the others are split into one budget a block.
+    priced: Flags
+
+    @classmethod
+    def none(cls, first_stage_size: int) -> "Links":
+        empty = np.zeros(0)
+        return cls([], empty, empty, sp.csr_array((0, first_stage_size)), empty, np.zeros(0, dtype=bool))
+
+
+class Program(ABC):
+    """A block-structured program. It is pickled to every rank before any block is built."""
+
+    first_stage: LinearProgram
+    #: Positive, one for each block.
+    weights: Floats
+    links: Links
+    #: A first guess at the first stage. It need not be feasible.
+    start: Floats
+    #: The row families of a block whose duals are prices. The audit reports their violation by name.
+    markets: tuple[str, ...] = ()
+
+    @abstractmethod
+    def block(self, index: int) -> Block:
+        """Build one block. Only the rank that owns it calls this."""
+
+    def block_name(self, index: int) -> str:
+        return f"block {index + 1}"
+
+    def block_size(self) -> int:
+        """About how many columns a block has, for the choice of method."""
+        return len(self.block(0).program.cost)
+
+    def read_block(self, index: int, block: Block, shared: Floats, values: Floats, duals: Floats) -> Any:
+        """What the results keep of a solved block. It runs on the block's rank and must pickle."""
+        return values
+
+    def describe(self, block: int | None, family: str, key: Any, side: Side) -> str | None:
+        """A row, or one bound of a column, in the user's terms; None if it would tell the user nothing.
+
+        `block` is None for the first stage. Equal descriptions within a block are shown once.
+        """
+        name = family if key is None else f"{family}[{key}]"
+        return f"row {name}" if side == "row" else f"the {side} bound of {name}"

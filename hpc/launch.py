@@ -1,0 +1,102 @@
+"""Starts ranks, or joins the ones that `mpiexec` or `srun` started."""
+
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+import tempfile
+import traceback
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TypeVar
+
+from gridhedge.hpc.errors import GridhedgeError, InputError
+from gridhedge.hpc.team import Team
+
+T = TypeVar("T")
+
+#: Ranks are the parallelism; threads inside them would only fight for the same cores.
+ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
+
+
+def launched_ranks() -> int:
+    """How many processes a launcher started alongside this one; 1 if there was none."""
+    sizes = (os.environ.get(name, "") for name in _SIZE_VARIABLES)
+    return next((int(size) for size in sizes if size.isdigit()), 1)
+
+
+def lead(work: Callable[[Team], T]) -> T | None:
+    """Run `work` on rank 0 of the launched ranks. The others serve it and return None."""
+    if launched_ranks() == 1:
+        return work(Team())
+    team = _join()
+    try:
+        if not team.leads:
+            team.serve()
+            return None
+        try:
+            answer = work(team)
+        except Exception:
+            team.dismiss()
+            raise
+        team.dismiss()
+        return answer
+    except BaseException as error:
+        # A rank that leaves in the middle of a call would leave the others waiting for ever.
+        if not (team.leads and isinstance(error, Exception)):
+            if isinstance(error, Exception):
+                traceback.print_exc()
+            team.rank.communicator.Abort(1)
+        raise
+
+
+def _join() -> Team:
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise GridhedgeError(
+            f"No MPI library could be loaded ({error}). Load your cluster's MPI module, or run `pip install mpich`."
+        ) from None
+    found, started = MPI.COMM_WORLD.Get_size(), launched_ranks()
+    if found != started:
+        raise InputError(
+            f"{started} processes were started, but MPI joined only {found}: the launcher does not match the MPI "
+            f"library, so each would solve alone. Use {find_mpiexec()} or, with MPICH, `srun --mpi=pmi2`."
+        )
+    return Team(MPI.COMM_WORLD)
+
+
+def find_mpiexec() -> str:
+    """The launcher beside this Python comes first, since it belongs to the library that mpi4py will load."""
+    folders = [sysconfig.get_path("scripts"), str(Path(sys.executable).parent), os.environ.get("PATH", "")]
+    launcher = shutil.which("mpiexec", path=os.pathsep.join(folders))
+    if launcher is None:
+        raise GridhedgeError("mpiexec was not found. Load your cluster's MPI module, or run `pip install mpich`.")
+    return launcher
+
+
+def run_ranks(ranks: int, module: str, arguments: Sequence[str], on_line: Callable[[str], None]) -> tuple[int, str]:
+    """Run a Python module on new ranks, passing on each line of output. Returns the exit status and the error text."""
+    command = [find_mpiexec(), "-n", str(ranks), sys.executable, "-P", "-m", module, *arguments]
+    with tempfile.TemporaryFile("w+", encoding="utf-8", errors="replace") as errors:
+        process = subprocess.Popen(
+            command,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=errors,
+            env=ONE_THREAD | dict(os.environ) | {"PYTHONIOENCODING": "utf-8"},
+            encoding="utf-8",
+            errors="replace",
+        )
+        with process:
+            assert process.stdout is not None
+            try:
+                for line in process.stdout:
+                    on_line(line.rstrip("\n"))
+            except BaseException:
+                process.terminate()
+                raise
+        errors.seek(0)
+        return process.returncode, errors.read().strip()

@@ -1,0 +1,1 @@
+"""The parts of an energy system, each written once in Pyomo for every model family."""

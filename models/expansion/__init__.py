@@ -1,0 +1,1 @@
+"""Least-cost builds over periods and scenarios."""
