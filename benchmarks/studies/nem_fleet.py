@@ -25,14 +25,14 @@ INFLOW_OF_REGION = {"QLD": "kareeya", "NSW": "snowy", "VIC": "snowy", "TAS": "ta
 
 
 def add_fleet(study: StudyTables, isp: Isp, reference_years: dict[str, int]) -> None:
-    units = _read_units(isp)
+    units = read_units(isp)
     _add_thermal(study, isp, units[units["fuel"].isin(["Black Coal", "Brown Coal", "Gas", "Liquid Fuel"])])
     _add_hydro(study, isp, units[units["technology"] == "Hydro"], reference_years)
     _add_wind_and_solar(study, units[units["fuel"].isin(["Wind", "Solar"])])
     _add_storage(study, isp, units[units["technology"].str.contains("storage")])
 
 
-def _read_units(isp: Isp) -> pd.DataFrame:
+def read_units(isp: Isp) -> pd.DataFrame:
     """One row a unit, with its MW in each period under the period's year."""
     suffix = "existing_committed_anticipated_additional_generator"
     summary = isp.table(f"{suffix}_summary", key="IASR ID / DLT names")
@@ -54,6 +54,7 @@ def _read_units(isp: Isp) -> pd.DataFrame:
             "subregion": summary["Sub-region"],
             "status": summary["Status"],
             "megawatts": ratings["Installed capacity (MW)"] * sent_out,
+            "sent_out": sent_out,
             "hours": ratings["Storage Capacity (MWh)"] / ratings["Installed capacity (MW)"],
             "closure": last_column("expected_closure_years"),
             "heat_rate": last_column(f"heat_rates_{suffix}s"),
@@ -71,6 +72,10 @@ def _read_units(isp: Isp) -> pd.DataFrame:
 
 def _mean(units: pd.DataFrame, column: str) -> float:
     return float(np.average(units[column], weights=units["megawatts"]))
+
+
+def _pool_note(units: pd.DataFrame) -> str:
+    return f"{' or '.join(sorted(set(units['status']))).lower()}; sites: {units['station'].nunique()}"
 
 
 def _common_cells(study: StudyTables, name: str, technology: str, units: pd.DataFrame) -> dict[str, object]:
@@ -154,16 +159,15 @@ def _add_hydro(study: StudyTables, isp: Isp, units: pd.DataFrame, reference_year
 def _add_wind_and_solar(study: StudyTables, units: pd.DataFrame) -> None:
     region = units["region"].str.lower()
     wind = "wind_" + units["subregion"].map(WIND_ZONE_OF_SUBREGION).fillna(region)
-    wind = wind.mask(units["status"] == "Existing", "old_" + wind)
-    for series, group in units.groupby(wind.where(units["fuel"] == "Wind", "solar_" + region)):
-        technology = group["fuel"].iloc[0].lower()
-        name = series.replace("old_", "existing_") if "old_" in series else f"committed_{series}"
+    resources = wind.where(units["fuel"] == "Wind", "solar_" + region)
+    for (existing, resource), group in units.groupby([units["status"] == "Existing", resources]):
+        name = f"{'existing' if existing else 'committed'}_{resource}"
         study.add(
             "generators",
-            **_common_cells(study, name if technology == "wind" else f"existing_{series}", technology, group),
-            availability=series,
+            **_common_cells(study, name, group["fuel"].iloc[0].lower(), group),
+            availability=f"old_{resource}" if existing else resource,
             marginal_cost=CURTAILMENT_ORDER_COST,
-            notes=f"{group['station'].nunique()} farms: {', '.join(sorted(set(group['status']))).lower()}",
+            notes=_pool_note(group),
         )
     rooftop = np.interp(MIDDLE_YEARS, list(ROOFTOP_MEGAWATTS), list(ROOFTOP_MEGAWATTS.values()))
     for bus, share in ROOFTOP_SHARES.items():
@@ -185,7 +189,7 @@ def _add_storage(study: StudyTables, isp: Isp, units: pd.DataFrame) -> None:
             hours=round(_mean(group, "hours"), 1),
             charge_efficiency=each_way,
             discharge_efficiency=each_way,
-            notes=f"{group['station'].nunique()} sites: {', '.join(sorted(set(group['status']))).lower()}",
+            notes=_pool_note(group),
         )
     schemes = isp.table("pumped_hydro_existing_committed_anticipated_additional_properties")
     for station, group in units[units["fuel"] == "Water"].groupby("station"):

@@ -8,7 +8,7 @@ import pandas as pd
 
 from benchmarks.studies import synthetic
 from benchmarks.studies.days import DAYS_A_YEAR, HOURS_A_DAY, Day, choose_days, hours_of, match_mean, scale_to_mean
-from benchmarks.studies.isp import REGIONS, WIND_ZONES, Isp
+from benchmarks.studies.isp import REGIONS, Isp
 
 REFERENCE_YEARS = list(range(2011, 2025))  # those for which the ISP has both inflows and capacity factors
 
@@ -32,7 +32,7 @@ POLYGONS = {
 # Stand-ins.
 DEMAND_SHARES = {"QLD": 0.295, "NSW": 0.36, "VIC": 0.225, "SA": 0.07, "TAS": 0.05}
 ROOFTOP_CAPACITY_FACTORS = {"QLD": 0.155, "NSW": 0.145, "VIC": 0.13, "SA": 0.145, "TAS": 0.12}
-OLD_TURBINE_YIELD = 0.8  # of a new turbine in the same zone
+OLD_FARM_YIELD = 0.8  # of a new wind or solar farm in the same zone
 RANKING_MIX = {"wind": 0.55, "solar": 0.45}  # shares of energy in the system whose residual demand ranks the days
 
 
@@ -98,7 +98,7 @@ def _capacity_factors(isp: Isp) -> pd.DataFrame:
 
 
 def _with_derived_series(year: pd.DataFrame, capacity_factors: pd.Series) -> tuple[pd.DataFrame, dict[str, float]]:
-    """Add rooftop solar and today's wind farms to a year; also give the mean that each series should have."""
+    """Add rooftop solar and today's farms to a year; also give the mean that each series should have."""
     year, means = year.copy(), dict.fromkeys(year, 1.0) | capacity_factors.to_dict()
     hour = np.tile(np.arange(HOURS_A_DAY), DAYS_A_YEAR)
     for region, capacity_factor in ROOFTOP_CAPACITY_FACTORS.items():
@@ -107,9 +107,10 @@ def _with_derived_series(year: pd.DataFrame, capacity_factors: pd.Series) -> tup
         from_noon = (hour - np.average(hour, weights=solar)) * 2 * np.pi / HOURS_A_DAY
         year[f"rooftop_{region.lower()}"] = solar * np.cos(0.85 * from_noon).clip(min=0)
         means[f"rooftop_{region.lower()}"] = capacity_factor
-    for zone in WIND_ZONES:
-        year[f"old_wind_{zone}"] = year[f"wind_{zone}"]
-        means[f"old_wind_{zone}"] = OLD_TURBINE_YIELD * means[f"wind_{zone}"]
+    for resource in POLYGONS:
+        if resource not in ("wind_offshore", "solar_tas"):  # there are none yet
+            year[f"old_{resource}"] = year[resource]
+            means[f"old_{resource}"] = OLD_FARM_YIELD * means[resource]
     return year, means
 
 
