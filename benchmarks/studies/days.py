@@ -1,7 +1,8 @@
 """Reduce a year of hourly weather to a few weighted days.
 
 A slice has one weight in all scenarios, so the year is cut into groups of fixed size: the days of highest demand, the
-stillest days of winter, and each season's other days in order of residual demand. One day stands for each group.
+hardest and the darkest days of winter, and each season's other days in order of residual demand. One day stands for
+each group.
 """
 
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ DAYS_A_YEAR = 365
 HOURS_A_DAY = 24
 MONTH_OF_DAY = pd.date_range("2010-01-01", periods=DAYS_A_YEAR).month.to_numpy()
 SEASON_MONTHS = {"summer": (12, 1, 2, 3), "winter": (5, 6, 7, 8), "mild": (4, 9, 10, 11)}  # southern hemisphere
-EXTREME_WEIGHTS = {"summer_peak": 2, "winter_lull": 5}
+EXTREME_WEIGHTS = {"summer_peak": 2, "winter_lull": 5, "winter_cloud": 7}
 FEWEST_DAYS = len(SEASON_MONTHS) + len(EXTREME_WEIGHTS)
 
 
@@ -26,19 +27,20 @@ class Day:
     weight: int
 
 
-def choose_days(year: pd.DataFrame, demand: pd.Series, residual: pd.Series, count: int, draw: int) -> list[Day]:
+def choose_days(year: pd.DataFrame, system: pd.DataFrame, count: int, draw: int) -> list[Day]:
     """Choose `count` days. Draw 0 takes the best match of each group, draw 1 the next best, and so on.
 
-    `demand` and `residual` (demand less wind and sun) are hourly system totals; they only rank the days.
+    `system` has hourly totals of `demand`, `wind` and `solar`, which only rank the days.
     """
-    peak = demand.to_numpy().reshape(-1, HOURS_A_DAY).max(axis=1)
-    shortfall = residual.to_numpy().reshape(-1, HOURS_A_DAY).mean(axis=1)
+    demand, wind, solar = (system[name].to_numpy().reshape(-1, HOURS_A_DAY) for name in ("demand", "wind", "solar"))
+    shortfall = (demand - wind - solar).mean(axis=1)
+    stresses = {"summer_peak": demand.max(axis=1), "winter_lull": shortfall, "winter_cloud": -solar.mean(axis=1)}
     daily_means = year.to_numpy().reshape(DAYS_A_YEAR, HOURS_A_DAY, -1).mean(axis=1)
     seasons = {name: np.flatnonzero(np.isin(MONTH_OF_DAY, months)) for name, months in SEASON_MONTHS.items()}
 
     days = []
-    for name, season, stress in (("summer_peak", "summer", peak), ("winter_lull", "winter", shortfall)):
-        weight = min(EXTREME_WEIGHTS[name], DAYS_A_YEAR // count)
+    for name, stress in stresses.items():
+        season, weight = name.partition("_")[0], min(EXTREME_WEIGHTS[name], DAYS_A_YEAR // count)
         worst_first = seasons[season][np.argsort(-stress[seasons[season]], kind="stable")]
         days.append(Day(name, int(worst_first[draw % weight]), weight))
         seasons[season] = worst_first[weight:]

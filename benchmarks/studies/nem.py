@@ -84,7 +84,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1, help="of the generated weather (default 1)")
     options = parser.parse_args()
     if not FEWEST_DAYS <= options.days <= DAYS_A_YEAR:
-        parser.error(f"--days must be from {FEWEST_DAYS} (three seasons, a peak and a lull) to {DAYS_A_YEAR}")
+        parser.error(f"--days must be from {FEWEST_DAYS} (three seasons and three extremes) to {DAYS_A_YEAR}")
     if options.scenarios < 1 or options.seed < 0:
         parser.error("--scenarios must be at least 1, and --seed at least 0")
     for folder in (ISP_FOLDER, TRACES_FOLDER):

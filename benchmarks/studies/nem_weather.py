@@ -72,8 +72,7 @@ def make_weather(isp: Isp, traces: pd.DataFrame, days: int, scenarios: int, seed
         year, means = _with_derived_series(year, capacity_factors[reference_year])
         ceilings = {name: np.inf if name.startswith("demand") else 1.0 for name in year}
         year = pd.DataFrame({name: scale_to_mean(year[name].to_numpy(), means[name], ceilings[name]) for name in year})
-        demand = sum(share * year[f"demand_{region.lower()}"] for region, share in DEMAND_SHARES.items())
-        chosen[scenario] = choose_days(year, demand, demand - _renewable_output(year), days, number * (seed is None))
+        chosen[scenario] = choose_days(year, _system_totals(year), days, draw=number if seed is None else 0)
         sample = hours_of(year, chosen[scenario])
         hours[scenario] = pd.DataFrame(
             {name: match_mean(sample[name], chosen[scenario], means[name], ceilings[name]) for name in year}
@@ -114,6 +113,10 @@ def _with_derived_series(year: pd.DataFrame, capacity_factors: pd.Series) -> tup
     return year, means
 
 
-def _renewable_output(year: pd.DataFrame) -> pd.Series:
-    output = {kind: year.filter(regex=f"^{kind}_(?!tas|offshore)").mean(axis=1) for kind in RANKING_MIX}
-    return pd.Series(sum(share * output[kind] / output[kind].mean() for kind, share in RANKING_MIX.items()))
+def _system_totals(year: pd.DataFrame) -> pd.DataFrame:
+    """Hourly demand, wind and solar, over mean demand."""
+    totals = {"demand": sum(share * year[f"demand_{region.lower()}"] for region, share in DEMAND_SHARES.items())}
+    for kind, share in RANKING_MIX.items():
+        output = year.filter(regex=f"^{kind}_(?!tas|offshore)").mean(axis=1)
+        totals[kind] = share * output / output.mean()
+    return pd.DataFrame(totals)

@@ -93,7 +93,7 @@ def test_the_script_reproduces_nem(shared, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("days", "scenarios"), [(5, 16), (30, 2), (365, 1)])
+@pytest.mark.parametrize(("days", "scenarios"), [(6, 16), (30, 2), (365, 1)])
 def test_real_days_keep_the_years_demand_and_aemos_capacity_factors(days, scenarios, shared, tmp_path):
     derive("nem", shared / "data", tmp_path, "--real-traces", "--days", days, "--scenarios", scenarios)
     study = read_study(tmp_path)
@@ -110,7 +110,7 @@ def test_real_days_keep_the_years_demand_and_aemos_capacity_factors(days, scenar
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("options", "remedy"), [([], "has no folder nem_isp_2026"), (["--days", 2], "from 5")])
+@pytest.mark.parametrize(("options", "remedy"), [([], "has no folder nem_isp_2026"), (["--days", 2], "from 6")])
 def test_the_nem_script_says_what_to_mend(options, remedy, tmp_path):
     run = run_script("nem", tmp_path, tmp_path / "study", *options)
     assert run.returncode == 2
