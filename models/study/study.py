@@ -154,6 +154,10 @@ class Study:
         """Shape (periods,), for a setting that is a number or the name of a series."""
         return self._settings[f"{section}.{name}"].by_period(f"{section}.{name}")[0]
 
+    def setting_by_step(self, section: str, name: str) -> Floats:
+        """Shape (steps,), for a setting that may vary by step alone."""
+        return self._settings[f"{section}.{name}"].values(f"{section}.{name}", Case(0, 0, 0))[0]
+
     def setting_place(self, section: str, name: str) -> Place:
         """The setting, for a fault or a warning."""
         return self._settings[f"{section}.{name}"].place(0, f"{section}.{name}")

@@ -121,18 +121,18 @@ def test_what_has_no_effect_gets_a_warning(folder):
 
 def test_a_family_adds_a_model_with_its_own_tables_and_settings(folder, faults):
     firms = Layout("firms", (Text("name", ""), Text("behaviour", "", choices=("cournot", "price_taker"))))
-    columns = (Text("owner", "", refers_to="firms"), Number("up_cost", "", same_as="marginal_cost"))
+    columns = (Text("owner", "", refers_to="firms"), Number("bid_price", "", same_as="marginal_cost"))
     game = Layout("game", (Text("firm", "", required=True, refers_to="firms"),))
     FAMILIES.append(Family(("game",), (firms, Layout("generators", columns)), (game,)))
     try:
-        generators = [{"name": "g", "bus": "north", "owner": "acme", "marginal_cost": 7, "up_cost": None}]
+        generators = [{"name": "g", "bus": "north", "owner": "acme", "marginal_cost": 7, "bid_price": None}]
         [fault] = faults(folder(generators=generators))
         assert "belongs to the model game" in fault.remedy
         chosen = {"model": "game", "game": {"firm": "acme"}}
         study = read_study(folder(settings=chosen, firms=[{"name": "acme", "behaviour": "Price taker"}]))
     finally:
         FAMILIES.pop()
-    assert (study["generators"].numbers("up_cost"), study["generators"].index("owner")) == (7, 0)
+    assert (study["generators"].numbers("bid_price"), study["generators"].index("owner")) == (7, 0)
     assert (study["firms"].text("behaviour"), study.settings["game"]) == (("price_taker",), {"firm": "acme"})
     assert (study.years, study.steps(0)) == ((None,), 1)
 
