@@ -75,7 +75,7 @@ def report_block(
         bound.constant = -np.inf
     return BlockReport(
         index,
-        float(own.cost @ values) + own.offset,
+        own.objective(values),
         block.shared,
         block.links,
         block.usage @ values,

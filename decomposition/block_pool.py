@@ -12,6 +12,7 @@ from gridhedge.decomposition.conflicts import block_conflict
 from gridhedge.decomposition.duality import dual_bound
 from gridhedge.decomposition.linear import Floats, Indices
 from gridhedge.decomposition.program import Block, Program
+from gridhedge.decomposition.quadratic_solver import QuadraticSolver
 from gridhedge.decomposition.reduction import Reductions
 from gridhedge.hpc.errors import InputError
 from gridhedge.hpc.progress import doing
@@ -37,7 +38,7 @@ class Outline:
 @dataclass
 class _Owned:
     program: Program
-    solvers: dict[int, BlockSolver]
+    solvers: dict[int, BlockSolver | QuadraticSolver]
 
 
 def _owners(count: int, ranks: int) -> Indices:
@@ -91,7 +92,11 @@ def _build(rank: Rank, program: Program) -> dict[int, Outline]:
         block, name = program.block(index), program.block_name(index)
         if len(block.program.integers):
             raise InputError(f"{name} has integer variables, which Benders cuts would relax. Use --method extensive.")
-        solver = owned.solvers[index] = BlockSolver(block, program.links, reductions.of(block), name)
+        solver = owned.solvers[index] = (
+            BlockSolver(block, program.links, reductions.of(block), name)
+            if block.program.curvature is None
+            else QuadraticSolver(block, program.links, name)
+        )
         least, most = _least_usage(block, 1.0), -_least_usage(block, -1.0)
         outlines[index] = Outline(block.shared, block.links, least, most, solver.floor())
     return outlines

@@ -34,12 +34,36 @@ def reduced_costs(block: Block, duals: Floats, prices: Floats, with_costs: bool 
     return reduced + block.program.cost if with_costs else reduced
 
 
+def _tangents(program: LinearProgram, reduced: Floats) -> tuple[Floats, float]:
+    """Replace each column's parabola by its tangent at its cheapest point: the slopes, and their summed drop at 0."""
+    if program.curvature is None:
+        return reduced, 0.0
+    curved = np.flatnonzero(program.curvature)
+    curvature = program.curvature[curved]
+    vertex = -reduced[curved] / curvature
+    point = np.clip(vertex, program.lower[curved], program.upper[curved])
+    slopes = reduced.copy()
+    slopes[curved] = curvature * (point - vertex)
+    return slopes, float(curvature @ point**2 / 2)
+
+
+def program_bound(program: LinearProgram, duals: Floats) -> float:
+    """The lower bound that row duals prove; minus infinity if more than rounding error leans on an infinite bound."""
+    reduced, below = _tangents(program, program.cost - duals @ program.matrix)
+    rows, row_residual = bound_terms(duals, program.row_lower, program.row_upper)
+    columns, column_residual = bound_terms(reduced, program.lower, program.upper)
+    if max(row_residual, column_residual) > 1e-7 * np.abs(program.cost).max(initial=1.0):
+        return -np.inf
+    return rows + columns - below + program.offset
+
+
 def dual_bound(block: Block, duals: Floats, reduced: Floats, with_costs: bool = True) -> DualBound:
     program = block.program
     rows, row_residual = bound_terms(duals, program.row_lower, program.row_upper)
+    reduced, below = _tangents(program, reduced) if with_costs else (reduced, 0.0)
     columns, column_residual = bound_terms(reduced, program.lower, program.upper)
     slope = np.maximum(reduced, 0) @ block.lower_slope + np.minimum(reduced, 0) @ block.upper_slope
-    constant = rows + columns + (program.offset if with_costs else 0.0)
+    constant = rows + columns - below + (program.offset if with_costs else 0.0)
     return DualBound(constant, slope - duals @ block.coupling, max(row_residual, column_residual))
 
 
@@ -47,7 +71,7 @@ def least_violation(program: LinearProgram, name: str) -> tuple[float, Floats]:
     """The least total violation of the rows within the bounds, and the row duals that prove it: a Farkas ray."""
     count = len(program.row_lower)
     identity = sp.eye_array(count, format="csr")
-    costless = replace(program.relaxed(), cost=np.zeros(len(program.cost)), offset=0.0)
+    costless = replace(program.relaxed(), cost=np.zeros(len(program.cost)), offset=0.0, curvature=None)
     elastic = costless.with_columns(np.ones(2 * count), 0.0, np.inf, sp.hstack([identity, -identity], format="csr"))
     solver = Highs(elastic, f"the search for conflicts in {name}")
     if solver.solve() is not Ending.OPTIMAL:

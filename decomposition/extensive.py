@@ -13,6 +13,8 @@ from gridhedge.decomposition.linear import Floats, LinearProgram, selection
 from gridhedge.decomposition.program import Program
 from gridhedge.decomposition.run import Candidate, Finding, Run, Status
 from gridhedge.decomposition.solvers.highs import Ending, Highs, SolverError
+from gridhedge.decomposition.solvers.quadratic import Quadratic
+from gridhedge.hpc.errors import InputError
 from gridhedge.hpc.progress import doing
 
 _NAME = "the extensive form"
@@ -67,6 +69,11 @@ class ExtensiveForm:
             ),
             first.offset / self.cost_unit + sum(w * part.offset for w, part, _ in weighted),
         )
+        if any(part.curvature is not None for part in parts):
+            curvature = self.whole.curvature = np.zeros(width)
+            for index, (weight, part, size) in enumerate(weighted):
+                if part.curvature is not None:
+                    curvature[self.columns_of(index)] = weight * part.curvature[:size]
 
     def columns_of(self, index: int) -> slice:
         return slice(self._column_starts[index], self._column_starts[index + 1])
@@ -109,11 +116,32 @@ def _linear_solver(program: LinearProgram) -> Highs:
     return Highs(program, _NAME, solver="hipo" if len(program.cost) >= _LARGE else "simplex", run_crossover="on")
 
 
+def _solve_quadratic(form: ExtensiveForm, run: Run) -> Finding:
+    if len(form.whole.integers):
+        raise InputError(
+            "The extensive form cannot have both whole-number decisions and quadratic costs. "
+            "If only builds are whole numbers, use --method benders."
+        )
+    doing(f"solving {_NAME}: {form.whole.matrix.shape[0]:,} rows, {form.whole.matrix.shape[1]:,} columns")
+    solver = Quadratic(form.whole, _NAME)
+    ending = solver.solve(run.seconds_left)
+    if ending is Ending.INFEASIBLE:
+        return Finding(verdict=Status.INFEASIBLE, message=form.conflict())
+    if ending is Ending.UNBOUNDED:
+        return Finding(verdict=Status.UNBOUNDED)
+    if ending is Ending.LIMIT:
+        return Finding(message=run.reason_to_stop() or "the solver was interrupted")
+    run.record(form.cost_unit * solver.bound, form.cost_unit * solver.objective)
+    return Finding(form.cost_unit * solver.bound, form.candidate(solver.values(), solver.duals()))
+
+
 def solve(program: Program, run: Run) -> Finding:
     form = ExtensiveForm(program)
     whole = form.whole
     if reason := run.reason_to_stop():
         return Finding(message=reason)
+    if whole.curvature is not None:
+        return _solve_quadratic(form, run)
     has_integers = len(whole.integers) > 0
     solver = Highs(whole, _NAME, mip_rel_gap=run.gap, mip_abs_gap=0.0) if has_integers else _linear_solver(whole)
     doing(f"solving {_NAME}: {whole.matrix.shape[0]:,} rows, {whole.matrix.shape[1]:,} columns")

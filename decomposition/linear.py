@@ -45,6 +45,7 @@ class LinearProgram:
     """Minimise cost·v + offset with row_lower ≤ matrix v ≤ row_upper and lower ≤ v ≤ upper.
 
     A row's dual is the rise in the optimum for each unit by which its active bound rises.
+    With a `curvature`, which is never negative, the cost gains ½ Σ curvature × v².
     The arrays may be shared between programs: copy one before changing it.
     """
 
@@ -58,6 +59,11 @@ class LinearProgram:
     offset: float = 0.0
     columns: Layout = field(default_factory=Layout)
     rows: Layout = field(default_factory=Layout)
+    curvature: Floats | None = None
+
+    def objective(self, values: Floats) -> float:
+        squares = 0.0 if self.curvature is None else self.curvature @ values**2 / 2
+        return float(self.cost @ values + squares) + self.offset
 
     def relaxed(self) -> "LinearProgram":
         return replace(self, integers=no_indices())
@@ -87,6 +93,7 @@ class LinearProgram:
             lower=np.concatenate([self.lower, np.broadcast_to(lower, len(cost))]),
             upper=np.concatenate([self.upper, np.broadcast_to(upper, len(cost))]),
             matrix=sp.hstack([self.matrix, matrix], format="csr"),
+            curvature=None if self.curvature is None else np.pad(self.curvature, (0, len(cost))),
         )
 
     def violation(self, values: Floats) -> float:

@@ -5,11 +5,12 @@
                 each block's rows and bounds on y[b], given the x that it shares,
                 links.lower ≤ links.first_stage x + Σ weight[b] × block[b].usage y[b] ≤ links.upper.
 
+A block's cost may also have a convex square term for each of its own columns: the `curvature` of its program.
 Costs and usage carry the same weights, so a block's duals and a link's price are in the block's own, unweighted units.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -40,6 +41,7 @@ class Block:
     shared: Indices
     coupling: sp.csr_array
     #: Capacities as bounds: lower + lower_slope s ≤ y ≤ upper + upper_slope s. They cross at no feasible x.
+    #: A curved column's capacity belongs in a row: as a bound it gives cuts that are valid but not tight.
     lower_slope: sp.csr_array
     upper_slope: sp.csr_array
     #: The linking rows that this block enters, and one row of `usage` for each.
@@ -53,6 +55,12 @@ class Block:
     def row_bounds(self, shared: Floats) -> tuple[Floats, Floats]:
         taken = self.coupling @ shared
         return self.program.row_lower - taken, self.program.row_upper - taken
+
+    def at(self, shared: Floats) -> LinearProgram:
+        """The block as a plain program, once the first stage is known."""
+        (lower, upper), (row_lower, row_upper) = self.bounds(shared), self.row_bounds(shared)
+        upper = np.maximum(lower, upper)  # Rounding can leave a capacity just below zero.
+        return replace(self.program, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
 
     def with_shared_columns(self) -> LinearProgram:
         """One plain program over the block's own columns, then free and costless copies of the shared ones.

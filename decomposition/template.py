@@ -55,6 +55,8 @@ class Structure:
     usage: list[Any] = field(default_factory=list)
     #: Constraint families of the form `variable <= capacity` or `variable >= capacity`, to be kept as bounds.
     capacities: list[Any] = field(default_factory=list)
+    #: Pairs (variable, factor): the cost gains factor × variable². No factor may be negative.
+    squares: list[tuple[Any, Any]] = field(default_factory=list)
     dependent_columns: list[Any] = field(default_factory=list)
     defining_rows: list[Any] = field(default_factory=list)
     lazy_rows: list[Any] = field(default_factory=list)
@@ -134,8 +136,10 @@ class Template:
 
         variables = self._lay_out_columns(model)
         self._compile_objective(model)
-        self._compile_bounds(variables, structure.capacities)
-        self._compile_rows(model, structure.capacities)
+        self._curvature = self._compile_squares(structure.squares)
+        curved = {id(variable) for variable, _ in structure.squares}
+        as_rows = self._compile_bounds(variables, structure.capacities, curved)
+        self._compile_rows(model, structure.capacities, as_rows)
         for row, expression in enumerate(structure.usage):
             self._add_terms(row, self._linear(expression, "a linking row"), "usage", None)
         self._integers = np.flatnonzero([not variable.is_continuous() for variable in variables])
@@ -168,9 +172,14 @@ class Template:
             self._arrays[name].vector(values) for name in ("cost", "lower", "upper", "row_lower", "row_upper", "offset")
         )
         matrix = self._arrays["matrix"].matrix(values)
-        return LinearProgram(
+        program = LinearProgram(
             cost, lower, upper, matrix, row_lower, row_upper, self._integers, float(offset[0]), self.columns, self.rows
         )
+        if self._curvature is not None and (curvature := self._curvature.vector(values)).any():
+            if curvature.min() < 0:
+                raise ValueError(f"the cost of {self.columns.name(int(curvature.argmin()))} is not convex")
+            program.curvature = curvature
+        return program
 
     def _locate(self, parts: Iterable[Any]) -> Indices:
         return np.array([self._positions[id(part)] for part in parts], dtype=np.int64)
@@ -204,7 +213,18 @@ class Template:
             for variable, coefficient in zip(form.linear_vars, form.linear_coefs, strict=True):
                 self._arrays["cost"].add(self._positions[id(variable)], 0, coefficient, int(objective.sense))
 
-    def _compile_bounds(self, variables: Sequence[Any], capacities: Sequence[Any]) -> None:
+    def _compile_squares(self, squares: Sequence[tuple[Any, Any]]) -> _Array | None:
+        if not squares:
+            return None
+        curvature = _Array(self._inputs)
+        for variable, factor in squares:
+            curvature.add(self._positions[id(variable)], 0, factor, 2.0)
+        curvature.close(self.columns.size)
+        return curvature
+
+    def _compile_bounds(self, variables: Sequence[Any], capacities: Sequence[Any], curved: set[int]) -> set[int]:
+        """Returns the capacity limits that must be rows instead: those of curved variables."""
+        as_rows = set()
         bounds = {
             "lower": [variable.value if variable.fixed else variable.lower for variable in variables],
             "upper": [variable.value if variable.fixed else variable.upper for variable in variables],
@@ -214,6 +234,9 @@ class Template:
             side, variable, limit = (
                 ("upper", smaller, larger) if id(smaller) in self._positions else ("lower", larger, smaller)
             )
+            if id(variable) in curved:
+                as_rows.add(id(constraint))
+                continue
             column, form = self._positions[id(variable)], self._linear(limit, constraint)
             if bounds[side][column] is not None:
                 raise TypeError(f"{constraint} would replace a bound of {variable}")
@@ -223,13 +246,17 @@ class Template:
         for side, unlimited in (("lower", -np.inf), ("upper", np.inf)):
             for column, bound in enumerate(bounds[side]):
                 self._arrays[side].add(column, 0, unlimited if bound is None else bound)
+        return as_rows
 
-    def _compile_rows(self, model: Any, capacities: Sequence[Any]) -> None:
+    def _compile_rows(self, model: Any, capacities: Sequence[Any], as_rows: set[int]) -> None:
         kept_as_bounds = {id(family) for family in capacities}
         for family in model.component_objects(pyo.Constraint, active=True):
-            if id(family) in kept_as_bounds:
+            if id(family) not in kept_as_bounds:
+                constraints = {key: constraint for key, constraint in family.items() if constraint.active}
+            elif as_rows:
+                constraints = {key: constraint for key, constraint in family.items() if id(constraint) in as_rows}
+            else:
                 continue
-            constraints = {key: constraint for key, constraint in family.items() if constraint.active}
             for row, constraint in enumerate(constraints.values(), self.rows.size):
                 self._positions[id(constraint)] = row
                 lower, body, upper = constraint.to_bounded_expression()
