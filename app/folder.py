@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -9,6 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from gridhedge.hpc.errors import InputError
+from gridhedge.hpc.lock import locked
 
 RESULT_JSON = "result.json"
 RESULTS_H5 = "results.h5"
@@ -35,6 +37,15 @@ class ResultFolder:
         except OSError as error:
             problem = "it is a file" if isinstance(error, FileExistsError) else error.strerror
             raise InputError(f"--out {self.path} cannot take the results: {problem}. Choose another folder.") from None
+
+    @contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Keep other runs out, and clear away what a killed one left."""
+        self.check()
+        with locked(self.path):
+            for stale in self.path.glob(f"{_STAGING_PREFIX}*"):
+                shutil.rmtree(stale, ignore_errors=True)
+            yield
 
     @contextmanager
     def staging(self) -> Iterator[Path]:
@@ -64,6 +75,12 @@ class ResultFolder:
                     file.unlink()
         for file in new:
             file.replace(self.path / file.name)
+
+    def keep_evidence(self, name: str, content: bytes) -> Path:
+        file = self.path / "failed" / re.sub(r"[^\w.]+", "_", name)[-200:]
+        file.parent.mkdir(exist_ok=True)
+        file.write_bytes(content)
+        return file
 
     @staticmethod
     def _earlier(folder: Path) -> tuple[list[Path], bool]:

@@ -1,22 +1,21 @@
-"""One solve, from a study's folder to its result files, on whatever ranks it is given.
-
-Run as a module, this is what each rank executes when gridhedge starts MPI itself.
-"""
+"""One solve, from a study's folder to its result files, on whatever ranks it is given."""
 
 import json
 import logging
-import sys
+import math
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
-from gridhedge.console import exit_status_of, shown_log
+from gridhedge import resuming
 from gridhedge.folder import RESULT_JSON, ResultFolder
-from gridhedge.hpc import launch
+from gridhedge.hpc import launch, stopping
+from gridhedge.hpc.checkpoints import Checkpoints
 from gridhedge.hpc.errors import GridhedgeError, InputError
 from gridhedge.hpc.progress import heartbeat
 from gridhedge.hpc.team import Team
 from gridhedge.options import Options
-from gridhedge.workflows import open_study
+from gridhedge.workflows import Workflow, open_study
 
 log = logging.getLogger("gridhedge.job")
 
@@ -31,16 +30,18 @@ class Job:
 
     def run(self) -> str | None:
         """Returns the result's status; None on the ranks of a launcher that do not lead."""
-        if self.options.ranks > 1 and launch.launched_ranks() == 1:
-            return self._start_ranks()
-        return launch.lead(self._lead)
+        with stopping.on_signals():
+            if self.options.ranks > 1 and launch.launched_ranks() == 1:
+                return self._start_ranks()
+            return launch.lead(self._lead)
 
     def _start_ranks(self) -> str:
         # Faults are reported before MPI starts.
         open_study(self.study)
         ResultFolder(self.out, self.study).check()
+        resuming.refuse_to_destroy(Checkpoints(self.out), self.options)
         order = json.dumps([str(self.study), str(self.out), asdict(self.options), self.began])
-        exit_status, errors = launch.run_ranks(self.options.ranks, "gridhedge.job", [order], log.info)
+        exit_status, errors = launch.run_ranks(self.options.ranks, "gridhedge.rank", [order], log.info)
         if exit_status != 0:
             kind = InputError if exit_status == InputError.exit_status else GridhedgeError
             raise kind(errors or f"A rank ended abruptly (status {exit_status}); it may have run out of memory.")
@@ -49,34 +50,44 @@ class Job:
         return str(json.loads((self.out / RESULT_JSON).read_text(encoding="utf-8"))["status"])
 
     def _lead(self, team: Team) -> str:
+        folder = ResultFolder(self.out, self.study)
         with heartbeat():
             study, workflow = open_study(self.study)
-            folder = ResultFolder(self.out, self.study)
-            folder.check()
-            log.info("Solving %s (%s) on %d rank%s", self.study, study.model, team.size, "s" * (team.size > 1))
-            for warning in study.warnings:
-                log.warning("Warning: %s", warning)
+            with folder.claimed():
+                log.info("Solving %s (%s) on %d rank%s", self.study, study.model, team.size, "s" * (team.size > 1))
+                for warning in study.warnings:
+                    log.warning("Warning: %s", warning)
+                try:
+                    return self._solve(study, workflow(), team, folder)
+                except GridhedgeError as error:
+                    if error.evidence is None:
+                        raise
+                    file = folder.keep_evidence(*error.evidence)
+                    raise GridhedgeError(f"{error}\nIt is saved for inspection as {file}") from error
 
-            from gridhedge.decomposition.run import Run
-            from gridhedge.summary import summarise
-            from gridhedge.writer import ResultWriter
+    def _solve(self, study: Any, workflow: Workflow, team: Team, folder: ResultFolder) -> str:
+        from gridhedge.decomposition.run import Run, Status
+        from gridhedge.summary import summarise
+        from gridhedge.writer import Conclusion, ResultWriter
 
-            options = self.options
-            run = Run(team, options.gap, options.time_limit, options.max_iterations, self.began)
-            with folder.staging() as staging, ResultWriter(staging) as writer:
-                conclusion = workflow().solve(study, options, run, writer)
-                result = writer.finish(conclusion, run, study.model, asdict(options))
-                folder.publish(staging, has_solution=conclusion.objective is not None)
-        log.info("%s", "\n".join(["", *summarise(result, conclusion.outcome.summary), f"Results are in {self.out}"]))
+        checkpoints = Checkpoints(self.out, self.options.checkpoint_interval)
+        options, saved = resuming.take_over(checkpoints, self.study, study, self.options)
+        run = Run(team, options.gap, options.time_limit, options.max_iterations, self.began)
+        run.keep_checkpoints(checkpoints, saved)
+        if options.time_limit is not None:
+            stopping.limit_time(options.time_limit, run.seconds_left)
+        with folder.staging() as staging, ResultWriter(staging) as writer:
+            try:
+                conclusion = workflow.solve(study, options, run, writer)
+            except stopping.StoppedError as stop:  # It came before the method had anything to report.
+                lower = run.history[-1].lower if run.history else -math.inf
+                conclusion = Conclusion(Status.STOPPED, run.method or options.method, lower, math.inf, None, str(stop))
+            result = writer.finish(conclusion, run, study.model, asdict(options))
+            folder.publish(staging, has_solution=conclusion.objective is not None)
+        lines = ["", *summarise(result, conclusion.outcome.summary), f"Results are in {self.out}"]
+        if conclusion.status is not Status.STOPPED:
+            checkpoints.mark_finished()
+        elif checkpoints.exist:
+            lines.append("To go on from here, run the same command with --resume.")
+        log.info("%s", "\n".join(lines))
         return str(conclusion.status)
-
-
-def _as_rank(order: str) -> int:
-    study, out, options, began = json.loads(order)
-    with shown_log():
-        Job(Path(study), Path(out), Options(**options), began).run()
-    return 0
-
-
-if __name__ == "__main__":
-    raise SystemExit(exit_status_of(lambda: _as_rank(sys.argv[1])))

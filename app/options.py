@@ -9,6 +9,8 @@ from typing import Any
 from gridhedge.hpc.errors import InputError
 
 METHODS = ("auto", "benders", "ph", "extensive")
+#: The options that may differ from those of the checkpoint. All others are taken to change the model or the method.
+FREE_ON_RESUME = ("ranks", "gap", "time_limit", "max_iterations", "resume", "restart", "checkpoint_interval")
 
 
 def _option(default: Any, kind: type, meaning: str, allowed: str, accepts: Callable[[Any], bool], metavar: str) -> Any:
@@ -18,6 +20,10 @@ def _option(default: Any, kind: type, meaning: str, allowed: str, accepts: Calla
 
 def _count(default: int | None, meaning: str) -> Any:
     return _option(default, int, meaning, "a whole number, 1 or more", lambda value: value >= 1, "N")
+
+
+def _switch(meaning: str) -> Any:
+    return _option(False, bool, meaning, "True or False", lambda _: True, "")
 
 
 def flag(name: str) -> str:
@@ -52,6 +58,16 @@ class Options:
         "SECONDS",
     )
     max_iterations: int | None = _count(None, "stop after this many iterations with the best solution so far")
+    resume: bool = _switch("go on from the checkpoint in --out, if there is one")
+    restart: bool = _switch("discard the checkpoint of an unfinished run in --out and begin again")
+    checkpoint_interval: float | None = _option(
+        None,
+        float,
+        "time between checkpoints (default: 10, or longer if they would take over 2%% of the run)",
+        "a number of seconds, 0 or more",
+        lambda value: 0 <= value < math.inf,
+        "SECONDS",
+    )
 
     def __post_init__(self) -> None:
         faults = []
@@ -64,5 +80,7 @@ class Options:
                 setattr(self, option.name, kind(value))
             else:
                 faults.append(f"{flag(option.name)} is {value!r}, but must be {option.metadata['allowed']}.")
+        if self.resume and self.restart:
+            faults.append("--resume and --restart contradict each other. Give one of them.")
         if faults:
             raise InputError("\n".join(faults))

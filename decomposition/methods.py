@@ -61,6 +61,7 @@ def solve(program: Program, method: str, run: Run, keep: Callable[[int, Any], No
     if method not in METHODS:
         raise InputError(f"The method {method!r} cannot solve this model. Choose auto, {' or '.join(METHODS)}.")
     log.info("Method: %s (%s)", method, reason)
+    run.use_method(method)
     finding = METHODS[method](program, run)
     if finding.verdict is not None:
         return Solution(finding.verdict, method, -math.inf, finding.message or _UNBOUNDED)
@@ -68,7 +69,8 @@ def solve(program: Program, method: str, run: Run, keep: Callable[[int, Any], No
         return Solution(Status.STOPPED, method, finding.lower, finding.message)
 
     doing("auditing and writing the results")
-    checked = audit(program, finding.candidate, keep)
+    with run.finishing():
+        checked = audit(program, finding.candidate, keep)
     _refuse_if_unsound(checked, finding.lower)
     lower = min(finding.lower, checked.objective)
     if relative_gap(lower, checked.objective) <= run.gap:

@@ -3,12 +3,18 @@
 import logging
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from gridhedge.decomposition.linear import Floats
+from gridhedge.hpc import stopping
+from gridhedge.hpc.checkpoints import Checkpoints
+from gridhedge.hpc.errors import InputError
 from gridhedge.hpc.team import Team
 
 if TYPE_CHECKING:
@@ -45,6 +51,8 @@ class Iteration:
 
 @dataclass
 class Run:
+    """Only the run that a job makes keeps checkpoints. A new or `replace`d one, for an inner solve, has none."""
+
     team: Team = field(default_factory=Team)
     gap: float = 1e-3
     time_limit: float | None = None
@@ -52,6 +60,14 @@ class Run:
     #: When the command began, as `time.time()`: the time limit covers reading and start-up too.
     began: float = field(default_factory=time.time)
     history: list[Iteration] = field(default_factory=list)
+    #: What the method last gave to `checkpoint`, if this run goes on from an earlier one. `history` is restored too.
+    resumed: dict[str, Any] | None = field(default=None, init=False)
+    #: The method in use, once known.
+    method: str = field(default="", init=False)
+    _checkpoints: Checkpoints | None = field(default=None, init=False)
+    #: How many iterations the earlier runs made, and how long they took to their last checkpoint.
+    _earlier_iterations: int = field(default=0, init=False)
+    _earlier_seconds: float = field(default=0.0, init=False)
 
     def __post_init__(self) -> None:
         self.gap = max(self.gap, SMALLEST_GAP)
@@ -62,24 +78,67 @@ class Run:
 
     @property
     def seconds_left(self) -> float:
+        if stopping.requested():
+            return 0.0
         return math.inf if self.time_limit is None else self.time_limit - self.seconds
 
     def reason_to_stop(self) -> str | None:
-        if self.seconds_left <= 0:
-            return f"the time limit of {self.time_limit:g} s was reached"
-        if self.max_iterations is not None and len(self.history) >= self.max_iterations:
+        """A signal to any rank, or a limit. The limits count from this command's start, not from an earlier run's."""
+        self.team.rank.reason_to_stop()  # Hears from the other ranks.
+        if reason := stopping.requested():
+            return reason
+        if self.time_limit is not None and self.seconds_left <= 0:
+            return stopping.time_is_up(self.time_limit)
+        if self.max_iterations is not None and len(self.history) - self._earlier_iterations >= self.max_iterations:
             return f"the limit of {self.max_iterations} iterations was reached"
         return None
 
+    def finishing(self) -> AbstractContextManager[None]:
+        """Within this, on all ranks, a stop neither interrupts a solver nor ends a pass over the blocks."""
+        return stopping.finishing()
+
+    def keep_checkpoints(self, checkpoints: Checkpoints, saved: dict[str, Any] | None) -> None:
+        """`saved` is what `checkpoints` loaded, if the run is to go on from there."""
+        self._checkpoints = checkpoints
+        if saved is not None:
+            self.resumed, self.method = saved["state"], saved["method"]
+            self.history = [Iteration(*row) for row in saved["history"].tolist()]
+            self._earlier_iterations, self._earlier_seconds = len(self.history), saved["seconds"]
+            log.info("Resuming after iteration %d and %.0f s of earlier work.", len(self.history), saved["seconds"])
+
+    def use_method(self, method: str) -> None:
+        if self.resumed is not None and self.method not in ("", method):
+            raise InputError(
+                f"The checkpoint was made by the method {self.method}, and {method} cannot go on from it. "
+                f"Resume with --method {self.method}, or begin again with --restart."
+            )
+        self.method = method
+
+    def checkpoint(self, snapshot: Callable[[], dict[str, Any]], force: bool = False) -> None:
+        """Save what `snapshot` returns, with the history, if a checkpoint is due. Force one on ending or stopping.
+
+        It may nest dicts with text keys, lists, numeric arrays, numbers, text and None, and must not depend on
+        the number of ranks.
+        """
+        if self._checkpoints is None or not (force or self._checkpoints.due):
+            return
+        began = time.monotonic()
+        with self.finishing():
+            state = snapshot()
+        history = np.array([(step.lower, step.upper, step.seconds) for step in self.history]).reshape(-1, 3)
+        seconds = self._earlier_seconds + self.seconds
+        self._checkpoints.save({"method": self.method, "history": history, "seconds": seconds, "state": state}, began)
+
     def record(self, lower: float, upper: float, remark: str = "") -> None:
         """End an iteration. The bounds must hold for the model as stated; one not yet known is infinite."""
-        if not self.history:
+        if len(self.history) == self._earlier_iterations:
             log.info("%9s %20s %20s %10s %9s", "iteration", "lower bound", "upper bound", "gap", "seconds")
-        self.history.append(Iteration(min(lower, upper), upper, self.seconds))
+        seconds = self._earlier_seconds + self.seconds
+        self.history.append(Iteration(min(lower, upper), upper, seconds))
         gap = relative_gap(lower, upper)
         bounds = (f"{bound:,.2f}" if math.isfinite(bound) else "-" for bound in (min(lower, upper), upper))
         shown_gap = "-" if math.isinf(gap) else f"{gap:.4%}" if gap < 10 else ">1000%"
-        line = "{:9d} {:>20} {:>20} {:>10} {:9.1f}".format(len(self.history), *bounds, shown_gap, self.seconds)
+        line = "{:9d} {:>20} {:>20} {:>10} {:9.1f}".format(len(self.history), *bounds, shown_gap, seconds)
         log.info("%s", f"{line}  {remark}".rstrip())
 
 

@@ -5,6 +5,8 @@ class GridhedgeError(Exception):
     """A run failed for the reason given."""
 
     exit_status = 1
+    #: A file for the user to inspect, by name and content. It is saved with the results.
+    evidence: tuple[str, bytes] | None = None
 
 
 class InputError(GridhedgeError):

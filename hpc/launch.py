@@ -6,11 +6,15 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
+import threading
+import time
 import traceback
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import TypeVar
+from typing import IO, TypeVar
 
+from gridhedge.hpc import stopping
 from gridhedge.hpc.errors import GridhedgeError, InputError
 from gridhedge.hpc.team import Team
 
@@ -19,6 +23,9 @@ T = TypeVar("T")
 #: Ranks are the parallelism; threads inside them would only fight for the same cores.
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
+_RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK")
+_WATCH_SECONDS = 0.1
+_FIRST_PARENT = os.getppid()
 
 
 def launched_ranks() -> int:
@@ -53,6 +60,7 @@ def lead(work: Callable[[Team], T]) -> T | None:
 
 
 def _join() -> Team:
+    _end_with_launcher()
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
@@ -78,25 +86,65 @@ def find_mpiexec() -> str:
 
 
 def run_ranks(ranks: int, module: str, arguments: Sequence[str], on_line: Callable[[str], None]) -> tuple[int, str]:
-    """Run a Python module on new ranks, passing on each line of output. Returns the exit status and the error text."""
+    """Run a Python module on new ranks, passing on each line of output. Returns the exit status and the error text.
+
+    The module must call `listen_to_parent`. A request to stop goes down its standard input, since launchers differ
+    in what they do with signals, and a signal would kill a rank that has not yet begun to listen.
+    """
     command = [find_mpiexec(), "-n", str(ranks), sys.executable, "-P", "-m", module, *arguments]
     with tempfile.TemporaryFile("w+", encoding="utf-8", errors="replace") as errors:
         process = subprocess.Popen(
             command,
-            stdin=subprocess.DEVNULL,
+            stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=errors,
             env=ONE_THREAD | dict(os.environ) | {"PYTHONIOENCODING": "utf-8"},
             encoding="utf-8",
             errors="replace",
+            start_new_session=True,
         )
         with process:
             assert process.stdout is not None
+            ended = threading.Event()
+            messenger = threading.Thread(target=_pass_on_stop, args=(process.stdin, ended), daemon=True)
+            messenger.start()
             try:
                 for line in process.stdout:
                     on_line(line.rstrip("\n"))
-            except BaseException:
-                process.terminate()
-                raise
+            finally:
+                ended.set()
+                messenger.join()
         errors.seek(0)
         return process.returncode, errors.read().strip()
+
+
+def _pass_on_stop(pipe: IO[str], ended: threading.Event) -> None:
+    while not ended.wait(_WATCH_SECONDS):
+        if reason := stopping.requested():
+            with suppress(OSError):
+                os.write(pipe.fileno(), reason.encode())
+            return
+
+
+def listen_to_parent() -> None:
+    """On rank 0 of `run_ranks`: stop when told to, and end all ranks at once if the parent is gone."""
+
+    def listen() -> None:
+        with suppress(OSError):
+            while reason := os.read(0, 1000):
+                stopping.request(reason.decode())
+        os._exit(1)
+
+    if any(os.environ.get(name) == "0" for name in _RANK_VARIABLES):
+        threading.Thread(target=listen, daemon=True).start()
+
+
+def _end_with_launcher() -> None:
+    """A launcher that is killed outright cannot end its ranks, so each watches for that itself."""
+
+    def watch(launcher: int) -> None:
+        while os.getppid() == launcher:
+            time.sleep(10 * _WATCH_SECONDS)
+        os._exit(1)
+
+    threading.Thread(target=watch, args=(_FIRST_PARENT,), daemon=True).start()

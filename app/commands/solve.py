@@ -5,6 +5,8 @@ from argparse import SUPPRESS, ArgumentParser, Namespace
 from dataclasses import fields
 from pathlib import Path
 
+from gridhedge.console import shown_log
+from gridhedge.hpc import stopping
 from gridhedge.options import Options, flag
 
 EXIT_STATUS = {"optimal": 0, "infeasible": 3, "unbounded": 3, "stopped": 4}
@@ -31,9 +33,8 @@ def options_of(arguments: Namespace) -> Options:
 
 def run(arguments: Namespace) -> int:
     began = time.time()
-    from gridhedge.console import shown_log
-    from gridhedge.job import Job
+    with stopping.on_signals(), shown_log():
+        from gridhedge.job import Job
 
-    with shown_log():
         status = Job(arguments.study, arguments.out, options_of(arguments), began).run()
     return 0 if status is None else EXIT_STATUS[status]

@@ -1,6 +1,8 @@
 """A HiGHS model that stays hot between solves."""
 
+import tempfile
 from enum import Enum
+from pathlib import Path
 from typing import Any, cast
 
 import highspy
@@ -8,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.decomposition.linear import Floats, Indices, LinearProgram
+from gridhedge.hpc import stopping
 from gridhedge.hpc.errors import GridhedgeError
 
 
@@ -38,6 +41,13 @@ _RETRIES: tuple[dict[str, Any], ...] = (
     {"presolve": "off", "solver": "ipx"},
 )
 _DEFAULTS = {"output_flag": False, "threads": 1, "small_matrix_value": 1e-12}
+_CALLBACK = highspy.cb.HighsCallbackType
+_INTERRUPTS = (_CALLBACK.kCallbackSimplexInterrupt, _CALLBACK.kCallbackIpmInterrupt, _CALLBACK.kCallbackMipInterrupt)
+
+
+def _interrupt_if_stopping(_kind: int, _message: str, _progress: Any, reply: Any, _data: Any) -> None:
+    """Python handles a signal only while it runs code of its own, which this call also lets it do."""
+    reply.user_interrupt = stopping.reason() is not None
 
 
 def _positions(indices: Indices) -> Any:
@@ -101,7 +111,19 @@ class Highs:
     def delete_columns(self, columns: Indices) -> None:
         self._check(self._solver.deleteCols(len(columns), _positions(columns)))
 
-    def solve(self, seconds: float = np.inf) -> Ending:
+    def solve(self, seconds: float | None = None) -> Ending:
+        """Given `seconds`, even infinitely many, it ends with LIMIT after them or when the run stops; else never."""
+        if seconds is None:
+            return self._solve(np.inf)
+        self._solver.setCallback(_interrupt_if_stopping, None)
+        for interrupt in _INTERRUPTS:
+            self._solver.startCallback(interrupt)
+        try:
+            return self._solve(seconds)
+        finally:
+            self._solver.setCallback(None, None)
+
+    def _solve(self, seconds: float) -> Ending:
         # The time limit of an LP counts every earlier run of this model as well.
         spent = 0.0 if self._has_integers else self._solver.getRunTime()
         self.set_options(time_limit=spent + max(float(seconds), 0.0))
@@ -116,11 +138,20 @@ class Highs:
             self.set_options(**usual)
         if ending is None:
             status = self._solver.modelStatusToString(self._solver.getModelStatus())
-            raise SolverError(
+            error = SolverError(
                 f"HiGHS could not solve {self.name}, also from a clean start (status: {status}). "
                 "The usual cause is numbers of very different sizes: `gridhedge check` shows their ranges."
             )
+            error.evidence = (f"{self.name}.mps", self._as_mps())
+            raise error
         return ending
+
+    def _as_mps(self) -> bytes:
+        """As bytes, because the rank that failed need not see the results folder."""
+        with tempfile.TemporaryDirectory() as folder:
+            file = Path(folder) / "failed.mps"
+            self._solver.writeModel(str(file))
+            return file.read_bytes() if file.exists() else b""
 
     def _run(self) -> Ending | None:
         self._solver.run()
