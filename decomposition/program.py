@@ -111,6 +111,8 @@ class Program(ABC):
     start: Floats
     #: The row families of a block whose duals are prices. The audit reports their violation by name.
     markets: tuple[str, ...] = ()
+    #: What the model knows of the first stage's structure.
+    first_stage_hints: Hints = Hints()
 
     @abstractmethod
     def block(self, index: int) -> Block:
@@ -118,6 +120,10 @@ class Program(ABC):
 
     def block_name(self, index: int) -> str:
         return f"block {index + 1}"
+
+    def scenario_groups(self) -> list[Indices]:
+        """The blocks of each scenario. Together they see one whole future."""
+        return list(np.arange(len(self.weights))[:, None])
 
     def block_size(self) -> int:
         """About how many columns a block has, for the choice of method."""

@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from gridhedge.decomposition.audit import Audit
-from gridhedge.decomposition.linear import Floats
+from gridhedge.decomposition.linear import Floats, Indices
 from gridhedge.decomposition.program import Block, Side
 from gridhedge.decomposition.run import Candidate
 from gridhedge.decomposition.template import Inputs, Structure, Template
@@ -95,6 +95,10 @@ class Expansion(Model):
         case = self.cases[index]
         shared, links = self.investment.columns("added")[:, case.period], self.budgets.rows[case.period, case.scenario]
         return self._template(self.study.steps(case.slice)).block(CaseData(self.study, case), shared, links)
+
+    def scenario_groups(self) -> list[Indices]:
+        scenarios = np.array([case.scenario for case in self.cases])
+        return [np.flatnonzero(scenarios == scenario) for scenario in np.unique(scenarios)]
 
     def block_size(self) -> int:
         tables = (
