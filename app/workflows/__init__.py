@@ -25,6 +25,7 @@ class Workflow(Protocol):
 
 _WORKFLOWS = {
     "expansion": "program",
+    "market": "program",
 }
 
 

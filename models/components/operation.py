@@ -25,6 +25,8 @@ class Operation:
         self.gas: list[list[list[Any]]] = [[[] for _ in self.steps] for _ in study["gas_nodes"].names]
         self.costs: list[Any] = []
         self.emissions: list[Any] = []
+        #: The MWh by which each store's level rises, by row and step.
+        self.intake: dict[tuple[int, int], Any] = {}
         #: New capacity in MW, by table and row, where the model lets it be built.
         self.added: dict[tuple[str, int], Any] = {}
         model.capacity_limits = pyo.ConstraintList()

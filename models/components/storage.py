@@ -18,12 +18,9 @@ def add_storage(operation: Operation) -> None:
         operation.at_most(discharge[row, step], capacity[row, step])
         operation.at_most(level[row, step], hours[row, step] * capacity[row, step])
         operation.power[buses[row]][step] += [discharge[row, step], -charge[row, step]]
+        operation.intake[row, step] = stored[row, step] * charge[row, step] - drawn[row, step] * discharge[row, step]
 
     def continuity(_: Any, row: int, step: int) -> Any:
-        before = level[row, operation.steps[step - 1]]
-        return (
-            level[row, step] - before - stored[row, step] * charge[row, step] + drawn[row, step] * discharge[row, step]
-            == 0
-        )
+        return level[row, step] - level[row, operation.steps[step - 1]] - operation.intake[row, step] == 0
 
     operation.model.storage_continuity = pyo.Constraint(level.index_set(), rule=continuity)

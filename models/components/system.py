@@ -53,8 +53,17 @@ _LIMITS = {
 
 
 def add_system(operation: Operation) -> None:
+    add_assets(operation)
+    add_balances(operation)
+
+
+def add_assets(operation: Operation) -> None:
     for add_component in (add_generators, add_storage, add_lines, add_gas_supplies, add_pipelines):
         add_component(operation)
+
+
+def add_balances(operation: Operation) -> None:
+    """Call once every term of supply and use is in place."""
     for market in (POWER, GAS):
         add_lost_load(operation, market)
         add_balance(operation, market)

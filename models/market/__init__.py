@@ -1,0 +1,1 @@
+"""A day-ahead schedule for power and gas, then balancing in each scenario, at least expected cost."""
