@@ -48,29 +48,37 @@ def _owners(count: int, ranks: int) -> Indices:
     return (blocks + shifts[blocks // ranks] - shifts[0]) % ranks
 
 
+def owned_blocks(program: Program, rank: Rank) -> list[int]:
+    return np.flatnonzero(_owners(len(program.weights), rank.size) == rank.number).tolist()
+
+
+class IntegerBlockError(InputError):
+    """A pool holds continuous blocks only, so that nothing is relaxed in silence."""
+
+
 class BlockPool:
     """The leader's handle on all blocks."""
 
     def __init__(self, program: Program, team: Team) -> None:
         self._team = team
-        self.outlines = _in_order(team.call(_build, program))
+        self.outlines = in_order(team.call(_build, program))
 
     def solve(self, first_stage: Floats, budgets: Sequence[Floats], prices: Floats) -> list[Answer]:
         """`budgets` has one array for each block. `prices` has one entry for each link: NaN to use the budgets."""
-        return _in_order(self._team.call(_solve, first_stage, budgets, prices))
+        return in_order(self._team.call(_solve, first_stage, budgets, prices))
 
     def reports(self, first_stage: Floats, duals: Sequence[SparseDuals], prices: Floats) -> Iterator[BlockReport]:
         """The values of the last solve, with the given duals as prices."""
         step = _REPORTS_A_RANK * self._team.size
         for start in range(0, len(duals), step):
             batch = dict(enumerate(duals[start : start + step], start))
-            yield from _in_order(self._team.call(_report, first_stage, batch, prices))
+            yield from in_order(self._team.call(_report, first_stage, batch, prices))
 
     def conflicts(self, rays: Mapping[int, SparseDuals]) -> list[tuple[int, list[str]]]:
-        return list(zip(sorted(rays), _in_order(self._team.call(_name_conflicts, rays)), strict=True))
+        return list(zip(sorted(rays), in_order(self._team.call(_name_conflicts, rays)), strict=True))
 
 
-def _in_order(shares: list[dict[int, T]]) -> list[T]:
+def in_order(shares: list[dict[int, T]]) -> list[T]:
     merged = {index: answer for share in shares for index, answer in share.items()}
     return [merged[index] for index in sorted(merged)]
 
@@ -83,7 +91,7 @@ def _least_usage(block: Block, sign: float) -> Floats:
 
 
 def _build(rank: Rank, program: Program) -> dict[int, Outline]:
-    mine = np.flatnonzero(_owners(len(program.weights), rank.size) == rank.number).tolist()
+    mine = owned_blocks(program, rank)
     owned = rank.kept["blocks"] = _Owned(program, {})
     reductions = Reductions()
     outlines: dict[int, Outline] = {}
@@ -91,7 +99,7 @@ def _build(rank: Rank, program: Program) -> dict[int, Outline]:
         doing(f"building blocks: {len(outlines)} of this rank's {len(mine)}")
         block, name = program.block(index), program.block_name(index)
         if len(block.program.integers):
-            raise InputError(f"{name} has integer variables, which Benders cuts would relax. Use --method extensive.")
+            raise IntegerBlockError(f"{name} has integer variables, which this method would relax.")
         solver = owned.solvers[index] = (
             BlockSolver(block, program.links, reductions.of(block), name)
             if block.program.curvature is None

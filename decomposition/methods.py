@@ -8,6 +8,8 @@ from typing import Any
 
 from gridhedge.decomposition import benders, extensive
 from gridhedge.decomposition.audit import Audit, audit
+from gridhedge.decomposition.block_pool import IntegerBlockError
+from gridhedge.decomposition.integer.domain import shares_only_binaries
 from gridhedge.decomposition.program import Program
 from gridhedge.decomposition.run import Candidate, Finding, Run, Status, relative_gap
 from gridhedge.decomposition.solvers.highs import SolverError
@@ -16,10 +18,23 @@ from gridhedge.hpc.progress import doing
 
 log = logging.getLogger(__name__)
 
-METHODS: dict[str, Callable[[Program, Run], Finding]] = {"benders": benders.solve, "extensive": extensive.solve}
+
+def _benders(program: Program, run: Run) -> Finding:
+    try:
+        return benders.solve(program, run)
+    except IntegerBlockError:
+        from gridhedge.decomposition.integer import method  # It loads scipy.optimize, which is slow to start.
+
+        return method.solve(program, run)
+
+
+METHODS: dict[str, Callable[[Program, Run], Finding]] = {"benders": _benders, "extensive": extensive.solve}
 
 #: Below this many columns in all, one exact solve is about as quick as decomposing.
 _SMALL = 20_000
+#: Integer blocks: from this many, exact cuts beat one search tree; where there are none, one tree is used up to a size.
+_MANY_BLOCKS = 10
+_LARGEST_MILP = 100_000
 #: No solution is reported that breaks a row by more than this share of its block's largest value.
 _LARGEST_VIOLATION = 1e-6
 #: Nor one that undercuts the lower bound by more than this share.
@@ -48,9 +63,19 @@ def choose_method(program: Program) -> tuple[str, str]:
     """The method for `auto`, and why."""
     blocks = len(program.weights)
     columns = len(program.first_stage.cost) + blocks * program.block_size()
+    if len((block := program.block(0)).program.integers):
+        return _for_integer_blocks(columns, blocks, shares_only_binaries(program.first_stage, block))
     if columns < _SMALL:
         return "extensive", f"{columns:,} columns are few enough to solve whole"
     return "benders", f"{columns:,} columns in {blocks:,} blocks"
+
+
+def _for_integer_blocks(columns: int, blocks: int, has_exact_cuts: bool) -> tuple[str, str]:
+    if has_exact_cuts and (blocks >= _MANY_BLOCKS or columns >= _SMALL):
+        return "benders", f"{blocks:,} integer blocks share only binary decisions, so its cuts can close the gap"
+    if columns < _SMALL or (columns < _LARGEST_MILP and not has_exact_cuts):
+        return "extensive", f"with integer blocks, {columns:,} columns are closed most surely by solving them whole"
+    return "benders", f"{columns:,} columns are too many to solve whole; with integer blocks a gap may stay open"
 
 
 def solve(program: Program, method: str, run: Run, keep: Callable[[int, Any], None]) -> Solution:

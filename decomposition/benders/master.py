@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy.sparse as sp
 
 from gridhedge.decomposition.benders.cuts import Cuts
 from gridhedge.decomposition.benders.space import Space
@@ -99,6 +100,15 @@ class Master:
     def prices(self) -> Multipliers:
         """After an optimal solve. A block's last duals are degenerate at fixed capacity; these averages are not."""
         return self._multipliers(self._duals, self._loaded)
+
+    def slopes(self) -> list[Floats]:
+        """After an optimal solve: each block's cuts averaged by their duals, over the columns that the block sees."""
+        blocks = self._cuts.blocks[self._loaded]
+        units = np.where(self._cuts.rays[self._loaded], self.cost_unit, 1.0)
+        shares = self._duals[self._base_rows :] * units / self._space.weights[blocks]
+        mix = sp.csr_array((shares, (blocks, self._loaded)), (len(self._space.weights), len(self._cuts)))
+        averages = mix @ self._cuts.slopes
+        return [averages[[block]].toarray()[0, columns] for block, columns in enumerate(self._space.columns)]
 
     def refutation(self) -> tuple[Multipliers, Floats]:
         """After an infeasible solve: the proof, and its multipliers on the first stage's bounds."""

@@ -33,7 +33,7 @@ _INTEGER_SECONDS = 20.0
 _RUNAWAY = 1e7
 
 
-class _VerdictError(Exception):
+class VerdictError(Exception):
     def __init__(self, status: Status, message: str = "") -> None:
         self.finding = Finding(verdict=status, message=message)
 
@@ -41,7 +41,7 @@ class _VerdictError(Exception):
 def solve(program: Program, run: Run) -> Finding:
     try:
         return Benders(program, run).solve()
-    except _VerdictError as verdict:
+    except VerdictError as verdict:
         return verdict.finding
 
 
@@ -125,7 +125,7 @@ class Benders:
         if ending is Ending.UNBOUNDED and plan is not None:
             first = np.abs(descent.plans.tried[0].point).max(initial=1.0)
             if np.abs(plan.point).max() > _RUNAWAY * first:
-                raise _VerdictError(Status.UNBOUNDED)
+                raise VerdictError(Status.UNBOUNDED)
         if (descent.integers is not None or not len(self._integers)) and descent.upper <= self._upper:
             self._best = descent.plans.best
 
@@ -138,7 +138,7 @@ class Benders:
             self._descent.use_budgets()
             return self._operate(point, self._descent.prices)
         if Ending.UNBOUNDED in endings and Ending.INFEASIBLE not in endings:
-            raise _VerdictError(Status.UNBOUNDED)
+            raise VerdictError(Status.UNBOUNDED)
         self._cuts.add({block: answer for block, answer in enumerate(answers) if answer.ending is not Ending.UNBOUNDED})
         if endings == {Ending.OPTIMAL}:
             self._held = self._plan(point, prices, answers)
@@ -167,7 +167,7 @@ class Benders:
             seconds = min(self._integer_seconds, self._run.seconds_left)
             bound, point = self._master.solve_integer(_INTEGER_SHARE * self._run.gap, seconds)
             if bound == np.inf and self._best is None:
-                raise _VerdictError(Status.INFEASIBLE, conflicts.NO_WHOLE_NUMBERS)
+                raise VerdictError(Status.INFEASIBLE, conflicts.NO_WHOLE_NUMBERS)
             self._lower = max(self._lower, min(bound, self._upper))
             if self._is_closed():
                 return ""
@@ -208,8 +208,8 @@ class Benders:
         reports = self._pool.reports(first_stage, prices.blocks, prices.links)
         return Candidate(first_stage, prices.first_stage, prices.links, reports)
 
-    def _infeasible(self) -> _VerdictError:
+    def _infeasible(self) -> VerdictError:
         proof, reduced = self._master.refutation()
         blocks = self._pool.conflicts({block: ray for block, ray in enumerate(proof.blocks) if len(ray.limits)})
         message = conflicts.explain(self._program, proof.first_stage, reduced, proof.links, blocks)
-        return _VerdictError(Status.INFEASIBLE, message)
+        return VerdictError(Status.INFEASIBLE, message)

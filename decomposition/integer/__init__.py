@@ -1,0 +1,1 @@
+"""Blocks with integer variables: their evaluation, their cuts, and Benders decomposition over them."""
