@@ -1,5 +1,7 @@
 """Generators: output within availability and ramp limits, fuel from the gas network, and emissions."""
 
+from typing import Any
+
 import numpy as np
 import pyomo.core as pyo
 
@@ -22,6 +24,19 @@ def add_generators(operation: Operation) -> None:
         operation.emissions.append(emission_rate[row, step] * power)
         if gas_nodes[row] >= 0:
             operation.gas[gas_nodes[row]][step].append(-heat_rate[row, step] * power)
+    if table.uses("must_run"):
+        _add_must_run(operation, output, capacity)
+    if table.uses("quadratic_cost"):
+        quadratic = operation.numbers("generators", "quadratic_cost")
+        operation.structure.squares += [(power, quadratic[key]) for key, power in output.items()]
+
+
+def _add_must_run(operation: Operation, output: Any, capacity: Any) -> None:
+    share, given = operation.numbers("generators", "must_run"), operation.study["generators"].given("must_run")
+    for (row, step), power in output.items():
+        if given[row]:
+            power.setlb(None)
+            operation.at_least(power, share[row, step] * capacity[row, step])
 
 
 def add_ramp_limits(operation: Operation) -> None:

@@ -18,11 +18,16 @@ def add_branches(operation: Operation, name: str, table: str, ends: tuple[str, s
         operation.with_added(table, operation.numbers(table, column)) for column in ("capacity", "reverse_capacity")
     )
     sources, targets = (operation.study[table].index(end) for end in ends)
+    forward_share = operation.optional(table, "availability", 1)
+    backward_share = operation.optional(table, "reverse_availability", 1, "availability")
+    efficiency, cost = operation.optional(table, "efficiency", 1), operation.optional(table, "marginal_cost", 0)
     for (row, step), carried in flow.items():
-        operation.at_most(carried, forward[row, step])
-        operation.at_least(carried, -backward[row, step])
+        operation.at_most(carried, forward_share[row, step] * forward[row, step])
+        operation.at_least(carried, -backward_share[row, step] * backward[row, step])
         balance[sources[row]][step].append(-carried)
-        balance[targets[row]][step].append(carried)
+        balance[targets[row]][step].append(efficiency[row, step] * carried)
+    if operation.study[table].uses("marginal_cost"):
+        operation.costs += [cost[key] * carried for key, carried in flow.items()]
 
 
 def add_lines(operation: Operation) -> None:
@@ -46,11 +51,13 @@ def add_power_flow(operation: Operation) -> None:
         return reactances / np.median(np.abs(reactances[alternating]))
 
     reactance = operation.derived("lines", relative_reactance)
+    shifter_flow = operation.optional("lines", "shifter_flow", 0)
     angles = dict(model.angle.items())
 
     def voltage_law(_: Any, row: int, step: int) -> Any:
         difference = angles.get((sources[row], step), 0) - angles.get((targets[row], step), 0)
-        return reactance[row, step] * model.flow[row, step] - difference == 0
+        driven = model.flow[row, step] - shifter_flow[row, step]
+        return reactance[row, step] * driven - difference == 0
 
     model.voltage_law = pyo.Constraint(alternating.tolist(), operation.steps, rule=voltage_law)
     structure = operation.structure

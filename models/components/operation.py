@@ -39,6 +39,12 @@ class Operation:
     def numbers(self, table: str, column: str) -> Any:
         return self.derived(table, lambda data: data(table, column))
 
+    def optional(self, table: str, column: str, default: float, *also: str) -> Any:
+        """`numbers`, or plain constants if the study uses neither the column nor any that `also` fills it."""
+        if any(map(self.study[table].uses, (column, *also))):
+            return self.numbers(table, column)
+        return np.full((len(self.study[table]), len(self.steps)), default, dtype=object)
+
     def variable(self, name: str, table: str, lower: float | None = 0.0) -> Any:
         """A variable for each row of `table` and step."""
         variable = pyo.Var(range(len(self.study[table])), self.steps, bounds=(lower, None))

@@ -41,6 +41,7 @@ _LIMITS = {
     ("ramp_up_limit", "row"): ("generators", "ramp_up_limit of {}"),
     ("ramp_down_limit", "row"): ("generators", "ramp_down_limit of {}"),
     ("output", "upper"): ("generators", "capacity and availability of {}"),
+    ("output", "lower"): ("generators", "must_run of {}"),
     ("charge", "upper"): ("storage", "capacity of {}"),
     ("discharge", "upper"): ("storage", "capacity of {}"),
     ("level", "upper"): ("storage", "hours and capacity of {}"),
@@ -90,4 +91,8 @@ def describe_limit(study: Study, family: str, key: Any, side: Side) -> str | Non
     if (family, side) not in _LIMITS:
         return None
     table, text = _LIMITS[family, side]
+    if (family, side) == ("output", "lower") and not (
+        study[table].uses("must_run") and study[table].given("must_run")[key[0]]
+    ):
+        return None
     return f"{text.format(study[table].names[key[0]])} ({study[table].where(key[0])})"

@@ -96,8 +96,9 @@ class Investment:
         model.vintages = pyo.Constraint(candidates, periods, rule=vintages)
         model.whole_units = pyo.Constraint(model.units.index_set(), rule=whole_units)
         capital, upkeep = self.annuities * (self.alive @ self.worths), self.fixed_costs * self.worths
+        standing = self.existing_fixed_costs() + self._study.settings["expansion"]["constant_cost"]
         model.cost = pyo.Objective(
-            expr=float(self.worths @ self.existing_fixed_costs())
+            expr=float(self.worths @ standing)
             + sum(float(capital[key]) * model.built[key] + float(upkeep[key]) * model.added[key] for key in model.built)
         )
         return model

@@ -15,6 +15,7 @@ from gridhedge.decomposition.template import Inputs, Structure, Template
 from gridhedge.models.components.generators import add_ramp_limits
 from gridhedge.models.components.markets import GAS, POWER
 from gridhedge.models.components.operation import Operation
+from gridhedge.models.components.storage import add_discharge_costs
 from gridhedge.models.components.system import QUANTITIES, add_system, describe_limit, read_system
 from gridhedge.models.expansion.accounts import Accounts
 from gridhedge.models.expansion.budgets import Budgets
@@ -85,6 +86,7 @@ class Expansion(Model):
             operation.added = dict(zip(self.investment.candidates, structure.shared, strict=True))
             add_system(operation)
             add_ramp_limits(operation)
+            add_discharge_costs(operation)
             tax = inputs.add((1,), CaseData.carbon_tax)[0]
             model.cost = pyo.Objective(expr=pyo.quicksum(operation.costs) + tax * pyo.quicksum(operation.emissions))
             structure.usage = self.budgets.usage(operation)

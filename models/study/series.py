@@ -128,7 +128,7 @@ def _read_values(sheet: Sheet, name: str, cells: list[str], report: Report) -> F
 
 def _store(series: list[Series], grid: Grid) -> None:
     data = np.stack([one.values[grid.rows] for one in series], axis=2)
-    file = SeriesFile(data, grid.spans)
+    file = SeriesFile(data, grid.spans, tuple(one.name for one in series))
     # What counts is whether values change over a key, not whether the file has that column.
     firsts = {"period": data[:1], "scenario": data[:, :1]}
     firsts |= {key: data[..., times] for key, times in grid.first_times().items()}

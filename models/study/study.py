@@ -31,6 +31,7 @@ class SeriesFile:
 
     data: Floats
     spans: list[slice]
+    names: tuple[str, ...] = ()
 
     def at(self, case: Case, series: Integers) -> Floats:
         """Shape (series, steps), or (series, 1) if the file has no steps."""
@@ -95,6 +96,10 @@ class Table:
     def given(self, column: str) -> NDArray[np.bool_]:
         """Whether each cell was filled in."""
         return self._given[column].copy()
+
+    def uses(self, column: str) -> bool:
+        """Whether this model has the column and some cell of it was filled in."""
+        return column in self._given and bool(self._given[column].any())
 
     def numbers(self, column: str) -> Floats:
         """Shape (rows,), for a column that cannot vary. Unlimited is inf; a blank without a default is NaN."""

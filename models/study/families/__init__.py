@@ -1,8 +1,8 @@
 """What each model reads. To add a model, describe it in a file here and list its Family below."""
 
-from gridhedge.models.study.families import expansion, market, system
+from gridhedge.models.study.families import expansion, market, operating, system
 
-FAMILIES = [system.FAMILY, expansion.FAMILY, market.FAMILY]
+FAMILIES = [system.FAMILY, expansion.FAMILY, operating.FAMILY, market.FAMILY]
 
 
 def known_models() -> list[str]:
