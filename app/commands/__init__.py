@@ -3,6 +3,6 @@
 Each imports what it needs inside `run`, which keeps `--help` instant.
 """
 
-from gridhedge.commands import check, example, solve
+from gridhedge.commands import check, example, import_, solve
 
-COMMANDS = (solve, check, example)
+COMMANDS = (solve, check, example, import_)

@@ -1,0 +1,1 @@
+"""Other tools' files as studies. Each importer lists what it could not carry over."""
