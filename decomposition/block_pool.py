@@ -95,7 +95,7 @@ def _build(rank: Rank, program: Program) -> dict[int, Outline]:
     owned = rank.kept["blocks"] = _Owned(program, {})
     reductions = Reductions()
     outlines: dict[int, Outline] = {}
-    for index in mine:
+    for index in rank.each(mine):
         doing(f"building blocks: {len(outlines)} of this rank's {len(mine)}")
         block, name = program.block(index), program.block_name(index)
         if len(block.program.integers):
@@ -113,8 +113,9 @@ def _build(rank: Rank, program: Program) -> dict[int, Outline]:
 def _solve(rank: Rank, first_stage: Floats, budgets: Sequence[Floats], prices: Floats) -> dict[int, Answer]:
     owned: _Owned = rank.kept["blocks"]
     answers: dict[int, Answer] = {}
-    for index, solver in owned.solvers.items():
+    for index in rank.each(owned.solvers):
         doing(f"solving blocks: {len(answers)} of this rank's {len(owned.solvers)}")
+        solver = owned.solvers[index]
         answers[index] = solver.solve(first_stage[solver.block.shared], budgets[index], prices[solver.block.links])
     return answers
 

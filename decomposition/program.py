@@ -93,6 +93,8 @@ class Links:
     #: Upper limits that blocks should meet through a common price. That suits a few rows over many blocks;
     #: the others are split into one budget a block.
     priced: Flags
+    #: A guess at the priced links' prices. One of the right order of magnitude saves about a quarter of the iterations.
+    first_price: float = 0.0
 
     @classmethod
     def none(cls, first_stage_size: int) -> "Links":

@@ -1,6 +1,8 @@
 """Every cut still worth keeping, with the duals that it came from."""
 
 from collections.abc import Mapping
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -9,6 +11,8 @@ from gridhedge.decomposition.benders.space import Space
 from gridhedge.decomposition.block_solver import Answer, SparseDuals
 from gridhedge.decomposition.linear import Flags, Floats, Indices, stack_rows
 from gridhedge.decomposition.solvers.highs import Ending
+
+_ARRAYS = ("constants", "blocks", "rays", "idle")
 
 
 class Cuts:
@@ -44,6 +48,20 @@ class Cuts:
         self.slopes, self.constants, self.blocks = self.slopes[kept], self.constants[kept], self.blocks[kept]
         self.rays, self.idle = self.rays[kept], self.idle[kept]
         self.duals = [duals for duals, stays in zip(self.duals, kept, strict=True) if stays]
+
+    def snapshot(self) -> dict[str, Any]:
+        duals = stack_rows([(duals.limits, duals.values) for duals in self.duals], np.iinfo(np.int32).max)
+        matrices = {"slopes": self.slopes, "duals": duals}
+        return {name: [matrix.data, matrix.indices, matrix.indptr] for name, matrix in matrices.items()} | {
+            name: getattr(self, name) for name in _ARRAYS
+        }
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        for name in _ARRAYS:
+            setattr(self, name, saved[name])
+        self.slopes = sp.csr_array(tuple(saved["slopes"]), shape=(len(self), self._space.size))
+        values, limits, starts = saved["duals"]
+        self.duals = [SparseDuals(limits[start:end], values[start:end]) for start, end in pairwise(starts)]
 
     def at(self, point: Floats) -> Floats:
         return self.constants + self.slopes @ point

@@ -1,5 +1,8 @@
 """The level method on one continuous problem: the relaxation, or the program with its integers fixed."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from gridhedge.decomposition.benders.master import Master
@@ -19,6 +22,8 @@ _ENDGAME_GAP = 1e-5
 _PATIENCE_WITH_PRICES = 10
 _PATIENCE = 100
 _PROGRESS = 0.97
+#: A guide this near the lower bound ought to keep to the links.
+_NEAR = 0.01
 
 
 class Descent:
@@ -28,12 +33,29 @@ class Descent:
         self._space, self.integers = space, integers
         self.region = space.restricted(integers)
         self.point, self.prices = point, prices.copy()
-        self._priced = np.flatnonzero(~np.isnan(prices))
+        links = space.program.links
+        self._priced = np.flatnonzero(links.priced & np.isinf(links.lower))
         self.plans = Plans(space, self._priced)
         self.lower = -np.inf
         self.trials = 0
         self._length: float | None = None
         self._best_spread, self._stalled = np.inf, 0
+
+    @classmethod
+    def first(cls, space: Space) -> "Descent":
+        links = space.program.links
+        return cls(space, None, space.start, np.where(links.priced & np.isinf(links.lower), links.first_price, np.nan))
+
+    def snapshot(self) -> dict[str, Any]:
+        names = ("integers", "point", "prices", "lower", "trials")
+        return {name: getattr(self, name) for name in names} | {"length": self._length, "plans": self.plans.snapshot()}
+
+    @classmethod
+    def restored(cls, space: Space, saved: Mapping[str, Any]) -> "Descent":
+        descent = cls(space, saved["integers"], saved["point"], saved["prices"])
+        descent.lower, descent.trials, descent._length = saved["lower"], saved["trials"], saved["length"]
+        descent.plans.restore(saved["plans"])
+        return descent
 
     @property
     def upper(self) -> float:
@@ -66,6 +88,8 @@ class Descent:
 
     def advance(self, master: Master, projection: Projection) -> None:
         """Choose the next trial. The master must have been solved for this descent's integers."""
+        if self.uses_prices and self.plans.tried and np.isfinite(master.value):
+            self.plans.raise_ceilings(master.link_prices()[self._priced])
         self._watch_progress()
         guide = self.plans.guide
         if guide is None:
@@ -83,25 +107,26 @@ class Descent:
             self.point = self._level_step(guide, (1 - _LEVEL) * spread, master, projection)
 
     def _watch_progress(self) -> None:
-        spread = self.upper - self.lower
+        guide = self.plans.guide
+        spread = np.inf if guide is None else guide.cost - self.lower
         if spread < _PROGRESS * self._best_spread:
             self._best_spread, self._stalled = spread, 0
         elif np.isfinite(spread) or self.uses_prices:
             self._stalled += 1
-        if not self.uses_prices:
-            return
-        patience = _PATIENCE_WITH_PRICES * (1 if np.isfinite(spread) else 2)
-        # A guide that nears the lower bound ahead of the best plan overruns too cheaply.
+        if self.uses_prices and (
+            self._stalled >= _PATIENCE_WITH_PRICES or self.gap < _ENDGAME_GAP or not self._charge_overruns()
+        ):
+            self._best_spread, self._stalled = np.inf, 0
+            self.use_budgets()
+
+    def _charge_overruns(self) -> bool:
+        """A guide that nears the lower bound ahead of the best plan overruns too cheaply. False if no price helps."""
         for _ in range(_PATIENCE_WITH_PRICES):
             guide = self.plans.guide
-            if guide is None or relative_gap(self.lower, guide.cost) >= min(0.1 * self.gap, 0.02):
-                break
-            self.plans.raise_ceilings()
-        else:
-            self._stalled = patience
-        if self._stalled >= patience or self.gap < _ENDGAME_GAP:
-            self._stalled = 0
-            self.use_budgets()
+            if guide is None or relative_gap(self.lower, guide.cost) >= min(0.1 * self.gap, _NEAR):
+                return True
+            self.plans.raise_ceilings(self.plans.ceilings)
+        return False
 
     def _seek_feasibility(self, master: Master, projection: Projection) -> Floats:
         """Stay near the generous start, but now and then ask the master, which proves infeasibility in the end."""

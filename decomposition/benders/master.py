@@ -52,7 +52,7 @@ class Master:
         region, cuts = self._space.restricted(integers), self._cuts
         columns = self._space.region.integers
         self._highs.set_bounds(columns, region.lower[columns], region.upper[columns])
-        self._load(np.arange(self._seen, len(cuts)))
+        self._load(self._seen + np.flatnonzero(cuts.idle[self._seen :] <= _IDLE_IN_MODEL))
         self._seen = len(cuts)
         while True:
             ending = self._highs.solve()
@@ -110,6 +110,12 @@ class Master:
         averages = mix @ self._cuts.slopes
         return [averages[[block]].toarray()[0, columns] for block, columns in enumerate(self._space.columns)]
 
+    def link_prices(self) -> Floats:
+        return self._link_prices(self._duals)
+
+    def _link_prices(self, duals: Floats) -> Floats:
+        return -duals[self._space.link_rows] * self.cost_unit / self._space.program.links.units
+
     def refutation(self) -> tuple[Multipliers, Floats]:
         """After an infeasible solve: the proof, and its multipliers on the first stage's bounds."""
         rays = np.flatnonzero(self._cuts.rays)
@@ -121,7 +127,7 @@ class Master:
         space, shares = self._space, np.zeros(len(self._cuts))
         units = np.where(self._cuts.rays[cuts], self.cost_unit, 1.0)
         shares[cuts] = duals[self._base_rows :] * units / space.weights[self._cuts.blocks[cuts]]
-        link_prices = -duals[space.link_rows] * self.cost_unit / space.program.links.units
+        link_prices = self._link_prices(duals)
         return Multipliers(self._objective_unit * duals[: space.link_rows.start], link_prices, self._cuts.blend(shares))
 
     def solve_integer(self, gap: float, seconds: float) -> tuple[float, Floats | None]:

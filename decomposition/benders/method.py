@@ -4,6 +4,9 @@ With integers in the first stage, the relaxation is solved first. Each later des
 choice: the rounded relaxation, then optima of the integer master, whose bound is the run's.
 """
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from gridhedge.decomposition import conflicts
@@ -21,6 +24,7 @@ from gridhedge.decomposition.program import Program
 from gridhedge.decomposition.run import Candidate, Finding, Run, Status, relative_gap
 from gridhedge.decomposition.solvers.highs import Ending, Highs, SolverError
 from gridhedge.hpc.progress import doing
+from gridhedge.hpc.stopping import StoppedError
 
 #: The shares of the gap left to a descent and to the integer master. Below 1 together, so that the loop ends.
 _DESCENT_SHARE = 0.5
@@ -55,9 +59,7 @@ class Benders:
         self._cuts.add({block: o.floor for block, o in enumerate(self._pool.outlines) if o.floor.bound.residual == 0})
         self._projection = Projection(space, self._cuts)
         self._master = Master(space, self._cuts, 1.0)
-        links = program.links
-        prices = np.where(links.priced & np.isinf(links.lower), 0.0, np.nan)
-        self._descent = Descent(space, None, space.start, prices)
+        self._descent = Descent.first(space)
         self._lower = -np.inf
         self._best: Plan | None = None
         #: The plan whose operation the blocks now hold.
@@ -70,22 +72,55 @@ class Benders:
         return np.inf if self._best is None else self._best.cost
 
     def solve(self) -> Finding:
-        self._begin(None, self._space.start, self._descent.prices)
-        while not (reason := self._run.reason_to_stop() or ""):
-            self._iterate()
-            if len(self._integers) and not self._is_closed() and self._descent_is_over():
-                reason = self._choose_integers()
-            elif self._descent.is_stuck:
-                reason = "the bounds no longer move"
-            elif not self._is_closed():
-                doing("choosing the next trial")
-                self._descent.advance(self._master, self._projection)
-            relaxed = len(self._integers) and not self._choices
-            remark = f"relaxed gap {self._descent.gap:.4%}" if relaxed and self._descent.gap < 10 else ""
-            self._run.record(self._lower, self._upper, remark)
-            if reason or self._is_closed():
-                break
-        return Finding(self._lower, self._candidate(), message=reason)
+        run = self._run
+        if run.resumed is None:
+            self._begin(None, self._space.start, self._descent.prices)
+        else:
+            self._restore(run.resumed)
+        reason = ""
+        try:
+            while not self._is_closed() and not (reason := run.reason_to_stop() or self._choose_trial()):
+                if not self._is_closed():
+                    self._iterate()
+                is_relaxed = len(self._integers) and self._descent.integers is None
+                remark = f"relaxed gap {self._descent.gap:.4%}" if is_relaxed and self._descent.gap < 10 else ""
+                run.record(self._lower, self._upper, remark)
+                run.checkpoint(self._snapshot)
+        except StoppedError as stop:
+            reason = str(stop)
+        run.checkpoint(self._snapshot, force=True)
+        with run.finishing():
+            candidate = self._candidate()
+        return Finding(self._lower, candidate, message=reason)
+
+    def _snapshot(self) -> dict[str, Any]:
+        return {
+            "cuts": self._cuts.snapshot(),
+            "descent": self._descent.snapshot(),
+            "lower": self._lower,
+            "best": self._best and self._best.stored(),
+            "cost_unit": self._master.cost_unit,
+        }
+
+    def _restore(self, saved: Mapping[str, Any]) -> None:
+        """The integer choices tried are forgotten, since a tighter gap may need them again."""
+        self._cuts.restore(saved["cuts"])
+        self._descent, self._lower = Descent.restored(self._space, saved["descent"]), saved["lower"]
+        self._best = None if saved["best"] is None else Plan.from_stored(saved["best"])
+        self._master = Master(self._space, self._cuts, saved["cost_unit"])
+        self._master.solve(self._descent.integers)
+
+    def _choose_trial(self) -> str:
+        """Or say why there is none."""
+        if not self._descent.trials:
+            return ""
+        if len(self._integers) and self._descent_is_over():
+            return self._choose_integers()
+        if self._descent.is_stuck:
+            return "the bounds no longer move"
+        doing("choosing the next trial")
+        self._descent.advance(self._master, self._projection)
+        return ""
 
     def _is_closed(self) -> bool:
         return relative_gap(self._lower, self._upper) <= _SAFETY * self._run.gap
@@ -106,7 +141,7 @@ class Benders:
 
     def _iterate(self) -> None:
         descent = self._descent
-        self._master.age(forget=not self._choices)
+        self._master.age(forget=descent.integers is None)
         plan = self._operate(descent.point, descent.prices)
         descent.trials += 1
         if plan is not None:
@@ -159,7 +194,7 @@ class Benders:
     def _choose_integers(self) -> str:
         """Begin a descent at integer values not tried before, or say why there are none."""
         doing("choosing the integer decisions")
-        point = None if self._choices else self._rounded()
+        point = self._rounded() if self._descent.integers is None else None
         while point is None or self._choice(point).tobytes() in self._choices:
             if reason := self._run.reason_to_stop():
                 return reason
@@ -186,14 +221,23 @@ class Benders:
         return np.round(point[self._integers]) + 0.0
 
     def _rounded(self) -> Floats | None:
-        relaxed = self._descent.plans.best
+        relaxed = self._descent.plans.best or self._descent.plans.guide
         return None if relaxed is None else nearest_integer_point(self._space, self._cuts, relaxed.point)
+
+    def _last_resort(self) -> Floats | None:
+        """For a run stopped before it has a plan: a point of the region near its guide."""
+        if len(self._integers):
+            return self._rounded()
+        guide = self._descent.plans.guide
+        if guide is None:
+            return None
+        return self._projection.nearest_feasible(self._descent.region, guide.point, self._space.metric)
 
     def _candidate(self) -> Candidate | None:
         """Operate the best plan within its budgets, and price it by the master's duals."""
         doing("operating the best plan")
         budgets_only = np.full(len(self._program.links.names), np.nan)
-        if self._best is None and len(self._integers) and (point := self._rounded()) is not None:
+        if self._best is None and (point := self._last_resort()) is not None:
             self._best = self._operate(point, budgets_only)
         if self._best is None:
             return None

@@ -4,7 +4,9 @@ A plan operated at a price may overrun a priced link. By convexity any mix of pl
 the mix of their costs, so the cheapest mix that keeps to the links is an upper bound.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,7 +19,7 @@ from gridhedge.decomposition.solvers.nearest import nearest_point
 _TOLERANCE = 1e-9
 #: The first ceiling on prices makes the links' usage worth this share of the first plan's cost.
 _FIRST_CEILING_SHARE = 0.3
-#: A ceiling stays this many times above its price.
+#: A ceiling stays this many times above the master's price. Tying it to the prices tried lets both run away.
 _HEADROOM = 2.5
 
 
@@ -27,6 +29,13 @@ class Plan:
 
     point: Floats
     cost: float
+
+    def stored(self) -> Floats:
+        return np.append(self.point, self.cost)
+
+    @classmethod
+    def from_stored(cls, stored: Floats) -> "Plan":
+        return cls(stored[:-1], float(stored[-1]))
 
 
 class Plans:
@@ -43,6 +52,16 @@ class Plans:
         self.best: Plan | None = None
         self.guide: Plan | None = None
         self.ceilings = np.zeros(len(priced))
+
+    def snapshot(self) -> dict[str, Any]:
+        ends = {"best": self.best and self.best.stored(), "guide": self.guide and self.guide.stored()}
+        return ends | {"tried": np.array([plan.stored() for plan in self.tried]), "ceilings": self.ceilings}
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        self.tried, self.ceilings = [Plan.from_stored(row) for row in saved["tried"]], saved["ceilings"]
+        self.best, self.guide = (
+            None if saved[end] is None else Plan.from_stored(saved[end]) for end in ("best", "guide")
+        )
 
     def _overruns(self) -> tuple[Floats, Floats]:
         """Weighted usage beyond each priced link's limit, by link and plan; and the usual size of each link."""
@@ -63,12 +82,12 @@ class Plans:
             self.best = self.guide = mix
         if not np.isnan(prices).any():
             if not self.ceilings.any():
-                self.ceilings += _FIRST_CEILING_SHARE * max(abs(plan.cost), 1.0) / sizes.sum()
-            self.ceilings = np.maximum(self.ceilings, _HEADROOM * prices)
+                least = _FIRST_CEILING_SHARE * max(abs(plan.cost), 1.0) / sizes.sum()
+                self.ceilings = np.maximum(least, _HEADROOM * prices)
             self.guide = self._cheapest_mix(may_overrun=True) or self.best
 
-    def raise_ceilings(self) -> None:
-        self.ceilings = _HEADROOM * self.ceilings
+    def raise_ceilings(self, prices: Floats) -> None:
+        self.ceilings = np.maximum(self.ceilings, _HEADROOM * prices)
         self.guide = self._cheapest_mix(may_overrun=True) or self.best
 
     def _cheapest_mix(self, may_overrun: bool) -> Plan | None:

@@ -14,6 +14,8 @@ from gridhedge.models.outcome import Outcome, ResultTable
 from gridhedge.models.study import Study
 from gridhedge.models.text import aligned
 
+#: MW. Anything smaller is the solvers' rounding error.
+_DUST = 1e-6
 _INTEGER_NOTE = (
     "Prices come from the linear program left when the whole-unit builds are fixed. They need not repay those builds: "
     "the table `investments` gives each one's profit or loss."
@@ -51,6 +53,7 @@ class Accounts:
     def outcome(self, candidate: Candidate, audit: Audit) -> Outcome:
         investment = self._investment
         built, added = (np.maximum(candidate.first_stage[investment.columns(name)], 0.0) for name in ("built", "added"))
+        built[built < _DUST], added[added < _DUST] = 0.0, 0.0
         lumpy = investment.unit_sizes > 0
         sizes = investment.unit_sizes[lumpy, None]
         built[lumpy] = sizes * np.round(built[lumpy] / sizes)

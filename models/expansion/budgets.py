@@ -14,6 +14,8 @@ from gridhedge.models.study import Case, Study
 #: By table: the variable that a budget limits, and how much of it goes with a MWh (typically, for scaling alone).
 _BUDGETED = {"generators": ("output", 1.0), "gas_supplies": ("gas_supply", 8.0)}
 _TONNES_A_MWH = 0.5
+#: $/t. Only the first iteration uses it.
+FIRST_CARBON_PRICE = 100.0
 
 
 class Budgets:
@@ -55,7 +57,13 @@ class Budgets:
         count = len(names)
         no_builds = sp.csr_array((count, first_stage_size))
         self.links = Links(
-            names, np.full(count, -np.inf), np.array(limits), no_builds, np.array(units), np.arange(count) < caps
+            names,
+            np.full(count, -np.inf),
+            np.array(limits),
+            no_builds,
+            np.array(units),
+            np.arange(count) < caps,
+            FIRST_CARBON_PRICE,
         )
 
     def usage(self, operation: Operation) -> list[Any]:
