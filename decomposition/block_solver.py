@@ -82,6 +82,12 @@ class BlockSolver:
                 highs.set_options(primal_feasibility_tolerance=_TOLERANCE)
                 return answer
 
+    def renumber(self, program: LinearProgram) -> None:
+        """Take other costs and bounds for the same matrix, and keep the basis."""
+        self.block, self._costs = replace(self.block, program=program), self._reduction.costs(program.cost)
+        if self._highs is not None:
+            self._highs.set_costs(self._link_count + np.arange(len(self._columns)), self._costs[self._columns])
+
     def floor(self) -> Answer:
         """The bound that needs no solve: that of zero duals. Its residual says whether it is finite."""
         return self._answer(Ending.OPTIMAL, np.zeros(len(self._limits)))[0]

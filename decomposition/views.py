@@ -18,12 +18,16 @@ class View(Program):
         self.base = base
         self.first_stage, self.weights, self.links = base.first_stage, base.weights, base.links
         self.start, self.markets = base.start, base.markets
+        self.first_stage_hints = base.first_stage_hints
 
     def block(self, index: int) -> Block:
         return self.base.block(index)
 
     def block_name(self, index: int) -> str:
         return self.base.block_name(index)
+
+    def scenario_groups(self) -> list[Indices]:
+        return self.base.scenario_groups()
 
     def block_size(self) -> int:
         return self.base.block_size()

@@ -26,7 +26,8 @@ class TwoStageMarket(Model):
 
     def __init__(self, study: Study) -> None:
         self.study, self._data = study, DayAheadData(study)
-        self.first_stage = build_day_ahead(study, self._data).program
+        day_ahead = build_day_ahead(study, self._data)
+        self.first_stage, self.first_stage_hints = day_ahead.program, day_ahead.hints
         self.weights = self._data.probabilities
         self.links, self._usage_links = market_links(study, self.first_stage)
         self.start = first_guess(study, self.first_stage, self._data)
