@@ -25,12 +25,15 @@ class ResultFolder:
     def __init__(self, path: Path, study: Path) -> None:
         self.path, self._study = path, study
 
-    def check(self) -> None:
-        """Find out now, not after the solve, whether results can be written."""
+    def refuse_study_folder(self) -> None:
         if self.path.resolve() in (self._study.resolve(), self._study.resolve() / "series"):
             raise InputError(
                 f"--out {self.path} is where the study's tables are. Give the results a folder of their own."
             )
+
+    def check(self) -> None:
+        """Find out now, not after the solve, whether results can be written."""
+        self.refuse_study_folder()
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=self.path).close()

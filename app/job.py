@@ -14,6 +14,7 @@ from gridhedge.hpc.checkpoints import Checkpoints
 from gridhedge.hpc.errors import GridhedgeError, InputError
 from gridhedge.hpc.progress import heartbeat
 from gridhedge.hpc.team import Team
+from gridhedge.hpc.trace import Timing, this_process
 from gridhedge.options import Options
 from gridhedge.workflows import Workflow, open_study
 
@@ -33,15 +34,15 @@ class Job:
         with stopping.on_signals():
             if self.options.ranks > 1 and launch.launched_ranks() == 1:
                 return self._start_ranks()
-            return launch.lead(self._lead)
+            return launch.lead(
+                self._lead, preload=["gridhedge.decomposition.methods", "gridhedge.decomposition.template"]
+            )
 
     def _start_ranks(self) -> str:
-        # Faults are reported before MPI starts.
-        open_study(self.study)
-        ResultFolder(self.out, self.study).check()
-        resuming.refuse_to_destroy(Checkpoints(self.out), self.options)
         order = json.dumps([str(self.study), str(self.out), asdict(self.options), self.began])
         exit_status, errors = launch.run_ranks(self.options.ranks, "gridhedge.rank", [order], log.info)
+        if exit_status == InputError.exit_status:
+            open_study(self.study, self.options)  # A faulty study is raised here as itself, with its list of faults.
         if exit_status != 0:
             kind = InputError if exit_status == InputError.exit_status else GridhedgeError
             raise kind(errors or f"A rank ended abruptly (status {exit_status}); it may have run out of memory.")
@@ -52,7 +53,7 @@ class Job:
     def _lead(self, team: Team) -> str:
         folder = ResultFolder(self.out, self.study)
         with heartbeat():
-            study, workflow = open_study(self.study)
+            study, workflow = open_study(self.study, self.options)
             with folder.claimed():
                 log.info("Solving %s (%s) on %d rank%s", self.study, study.model, team.size, "s" * (team.size > 1))
                 for warning in study.warnings:
@@ -76,6 +77,7 @@ class Job:
         run.keep_checkpoints(checkpoints, saved)
         if options.time_limit is not None:
             stopping.limit_time(options.time_limit, run.seconds_left)
+        team.trace = [] if options.timing else None
         with folder.staging() as staging, ResultWriter(staging) as writer:
             try:
                 conclusion = workflow.solve(study, options, run, writer)
@@ -84,6 +86,10 @@ class Job:
                 conclusion = Conclusion(Status.STOPPED, run.method or options.method, lower, math.inf, None, str(stop))
             result = writer.finish(conclusion, run, study.model, asdict(options))
             folder.publish(staging, has_solution=conclusion.objective is not None)
+        if team.trace is not None and saved is None and not stopping.requested():
+            seconds, calls, team.trace = run.seconds, team.trace, None
+            writing = (checkpoints.seconds_writing, checkpoints.written)
+            Timing(seconds, len(run.history), *writing, team.call(this_process), calls).write(self.out)
         lines = ["", *summarise(result, conclusion.outcome.summary), f"Results are in {self.out}"]
         if conclusion.status is not Status.STOPPED:
             checkpoints.mark_finished()

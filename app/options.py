@@ -10,7 +10,7 @@ from gridhedge.hpc.errors import InputError
 
 METHODS = ("auto", "benders", "ph", "extensive")
 #: The options that may differ from those of the checkpoint. All others are taken to change the model or the method.
-FREE_ON_RESUME = ("ranks", "gap", "time_limit", "max_iterations", "resume", "restart", "checkpoint_interval")
+FREE_ON_RESUME = ("ranks", "gap", "time_limit", "max_iterations", "resume", "restart", "checkpoint_interval", "timing")
 
 
 def _option(default: Any, kind: type, meaning: str, allowed: str, accepts: Callable[[Any], bool], metavar: str) -> Any:
@@ -68,6 +68,16 @@ class Options:
         lambda value: 0 <= value < math.inf,
         "SECONDS",
     )
+    change: str | None = _option(
+        None,
+        str,
+        "alter the study for this run, as in 'carbon.price=50; periods.carbon_cap=0.8x'",
+        "text",
+        lambda _: True,
+        "NAME=VALUE",
+    )
+    timing: bool = _switch("record in timing.json where the time went, as `gridhedge scale` does")
+    scenario_copies: int = _count(1, "repeat every scenario this many times, as `gridhedge scale --weak` does")
 
     def __post_init__(self) -> None:
         faults = []

@@ -15,10 +15,11 @@ from gridhedge.options import FREE_ON_RESUME, Options, flag
 log = logging.getLogger(__name__)
 
 _CHANGES_SHOWN = 12
+_IN_FINGERPRINT = ("change", "scenario_copies")
 _NOT_INPUT = (".md", ".log", ".out", ".png", ".pdf", ".html", ".sh")
 
 
-def refuse_to_destroy(checkpoints: Checkpoints, options: Options) -> None:
+def _refuse_to_destroy(checkpoints: Checkpoints, options: Options) -> None:
     if checkpoints.are_unfinished and not (options.resume or options.restart):
         raise InputError(
             f"{checkpoints.folder.parent} holds the checkpoint of an unfinished run. Add --resume to go on from it "
@@ -30,18 +31,22 @@ def take_over(
     checkpoints: Checkpoints, path: Path, study: Any, options: Options
 ) -> tuple[Options, dict[str, Any] | None]:
     """The options to run with, and the checkpoint to go on from, if any. The folder must be locked."""
-    refuse_to_destroy(checkpoints, options)
-    parts = _fingerprint(path, study)
-    saved = checkpoints.load() if options.resume else None
-    if saved is not None:
-        _refuse_changes(saved["about"]["study"], parts, checkpoints.folder)
-        options = _with_saved(options, saved["about"]["options"])
-    elif options.resume:
+    options, saved = check(checkpoints, path, study, options)
+    if saved is None and options.resume:
         log.info("There is no checkpoint in %s yet, so the run starts from the beginning.", checkpoints.folder.parent)
-    else:
+    if not options.resume:
         checkpoints.discard()
-    checkpoints.about = {"study": parts, "options": asdict(options)}
+    checkpoints.about = {"study": _fingerprint(path, study), "options": asdict(options)}
     return options, saved
+
+
+def check(checkpoints: Checkpoints, path: Path, study: Any, options: Options) -> tuple[Options, dict[str, Any] | None]:
+    """As `take_over`, but it only reads."""
+    _refuse_to_destroy(checkpoints, options)
+    if not options.resume or (saved := checkpoints.load()) is None:
+        return options, None
+    _refuse_changes(saved["about"]["study"], _fingerprint(path, study), checkpoints.folder)
+    return _with_saved(options, saved["about"]["options"]), saved
 
 
 def _fingerprint(path: Path, study: Any) -> dict[str, str]:
@@ -80,7 +85,7 @@ def _with_saved(options: Options, saved: dict[str, Any]) -> Options:
     """An option that shapes the model or the method keeps its saved value. It may be left out, but not changed."""
     defaults, adopted = asdict(Options()), {}
     for name, value in asdict(options).items():
-        if name in FREE_ON_RESUME or value == saved.get(name, defaults[name]):
+        if name in (*FREE_ON_RESUME, *_IN_FINGERPRINT) or value == saved.get(name, defaults[name]):
             continue
         if value == defaults[name]:
             adopted[name] = saved[name]

@@ -14,6 +14,7 @@ from gridhedge.decomposition.linear import Floats, Indices
 from gridhedge.decomposition.program import Block, Program
 from gridhedge.decomposition.quadratic_solver import QuadraticSolver
 from gridhedge.decomposition.reduction import Reductions
+from gridhedge.hpc.dealing import owners
 from gridhedge.hpc.errors import InputError
 from gridhedge.hpc.progress import doing
 from gridhedge.hpc.team import Rank, Team
@@ -41,15 +42,8 @@ class _Owned:
     solvers: dict[int, BlockSolver | QuadraticSolver]
 
 
-def _owners(count: int, ranks: int) -> Indices:
-    """Deal blocks in turn, shifting the deal each round so that no rank gets the same slice of every scenario."""
-    blocks = np.arange(count)
-    shifts = np.random.default_rng(0).integers(ranks, size=count // ranks + 1)
-    return (blocks + shifts[blocks // ranks] - shifts[0]) % ranks
-
-
 def owned_blocks(program: Program, rank: Rank) -> list[int]:
-    return np.flatnonzero(_owners(len(program.weights), rank.size) == rank.number).tolist()
+    return np.flatnonzero(owners(len(program.weights), rank.size) == rank.number).tolist()
 
 
 class IntegerBlockError(InputError):
@@ -125,7 +119,7 @@ def _report(
 ) -> dict[int, BlockReport]:
     owned: _Owned = rank.kept["blocks"]
     reports = {}
-    for index in duals.keys() & owned.solvers.keys():
+    for index in rank.each(duals.keys() & owned.solvers.keys(), stoppable=False):
         solver = owned.solvers[index]
         row_duals, _ = solver.row_duals(duals[index])
         reports[index] = report_block(

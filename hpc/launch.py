@@ -11,6 +11,7 @@ import time
 import traceback
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import IO, TypeVar
 
@@ -25,6 +26,8 @@ ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_
 _SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
 _RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK")
 _WATCH_SECONDS = 0.1
+#: Ranks that cannot reach the first leave it this long to speak and have the launcher end them.
+_SILENCE_SECONDS = 5.0
 _FIRST_PARENT = os.getppid()
 
 
@@ -34,13 +37,18 @@ def launched_ranks() -> int:
     return next((int(size) for size in sizes if size.isdigit()), 1)
 
 
-def lead(work: Callable[[Team], T]) -> T | None:
-    """Run `work` on rank 0 of the launched ranks. The others serve it and return None."""
+def lead(work: Callable[[Team], T], preload: Sequence[str] = ()) -> T | None:
+    """Run `work` on rank 0 of the launched ranks. The others serve it and return None.
+
+    They import the modules in `preload` while the leader starts, rather than when its first call needs them.
+    """
     if launched_ranks() == 1:
         return work(Team())
     team = _join()
     try:
         if not team.leads:
+            for module in preload:
+                import_module(module)
             team.serve()
             return None
         try:
@@ -69,6 +77,8 @@ def _join() -> Team:
         ) from None
     found, started = MPI.COMM_WORLD.Get_size(), launched_ranks()
     if found != started:
+        if any(os.environ.get(name, "0") != "0" for name in (*_RANK_VARIABLES, "SLURM_PROCID")):
+            time.sleep(_SILENCE_SECONDS)
         raise InputError(
             f"{started} processes were started, but MPI joined only {found}: the launcher does not match the MPI "
             f"library, so each would solve alone. Use {find_mpiexec()} or, with MPICH, `srun --mpi=pmi2`."

@@ -15,14 +15,13 @@ from gridhedge.hpc.errors import InputError
 log = logging.getLogger(__name__)
 
 _FILE = ".lock"
-#: The ranks of a run that was just killed take a moment to go.
-_PATIENCE_SECONDS = 2.0
 
 
 @contextmanager
-def locked(folder: Path) -> Iterator[None]:
+def locked(folder: Path, patience: float = 2.0) -> Iterator[None]:
+    """Waits `patience` seconds for the lock, since the ranks of a run that was just killed take a moment to go."""
     with (folder / _FILE).open("a+b", buffering=0) as file:
-        give_up = time.monotonic() + _PATIENCE_SECONDS
+        give_up = time.monotonic() + patience
         try:
             while not _take(file):
                 if time.monotonic() > give_up:

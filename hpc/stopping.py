@@ -71,9 +71,13 @@ def terms() -> tuple[float, float, bool]:
     return _state.time_limit, _state.deadline - time.monotonic(), _state.finishing
 
 
-def adopt(time_limit: float, seconds_left: float, is_finishing: bool) -> None:
+def adopt(time_limit: float, seconds_left: float, finishing: bool) -> None:
     limit_time(time_limit, seconds_left)
-    _state.finishing = is_finishing
+    _state.finishing = finishing
+
+
+def is_finishing() -> bool:
+    return _state.finishing
 
 
 @contextmanager

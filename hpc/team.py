@@ -88,8 +88,12 @@ class Team:
             if failures := [answer for answer in answers if isinstance(answer, GridhedgeError)]:
                 raise min(failures, key=lambda failure: isinstance(failure, stopping.StoppedError))
         if self.trace is not None:
-            alone, self._alone_since = began - self._alone_since, time.perf_counter()
-            self.trace.append(Call(function.__name__, alone, self._alone_since - began, len(order), works))
+            call = Call(function.__name__, began - self._alone_since, time.perf_counter() - began, len(order), works)
+            call.is_finishing = stopping.is_finishing()
+            if self.size == 1:
+                call.rehearse((function, arguments), answers[0])
+            self.trace.append(call)
+            self._alone_since = time.perf_counter()
         return answers
 
     def map(

@@ -3,6 +3,6 @@
 Each imports what it needs inside `run`, which keeps `--help` instant.
 """
 
-from gridhedge.commands import check, example, import_, solve
+from gridhedge.commands import check, example, import_, scale, solve, status, submit, sweep
 
-COMMANDS = (solve, check, example, import_)
+COMMANDS = (solve, check, example, import_, submit, status, sweep, scale)

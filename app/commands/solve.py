@@ -2,6 +2,7 @@
 
 import time
 from argparse import SUPPRESS, ArgumentParser, Namespace
+from collections.abc import Collection
 from dataclasses import fields
 from pathlib import Path
 
@@ -12,10 +13,10 @@ from gridhedge.options import Options, flag
 EXIT_STATUS = {"optimal": 0, "infeasible": 3, "unbounded": 3, "stopped": 4}
 
 
-def add_arguments(parser: ArgumentParser) -> None:
+def add_arguments(parser: ArgumentParser, without: Collection[str] = ()) -> None:
     parser.add_argument("study", metavar="STUDY", type=Path, help="the study's folder")
     parser.add_argument("--out", metavar="DIR", type=Path, required=True, help="the folder for the results")
-    for option in fields(Options):
+    for option in (option for option in fields(Options) if option.name not in without):
         about = option.metadata
         if about["kind"] is bool:
             parser.add_argument(flag(option.name), action="store_true", default=SUPPRESS, help=about["meaning"])

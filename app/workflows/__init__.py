@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, cast
 
 from gridhedge.models.study import read_study
+from gridhedge.models.study.changes import copy_scenarios, parse_changes
+from gridhedge.options import Options
 
 if TYPE_CHECKING:
     from gridhedge.decomposition.run import Run
-    from gridhedge.options import Options
     from gridhedge.writer import Conclusion, ResultWriter
 
 
@@ -19,7 +20,7 @@ class Workflow(Protocol):
     def describe(self, study: Any) -> list[str]:
         """What `gridhedge check` says of a study without faults."""
 
-    def solve(self, study: Any, options: "Options", run: "Run", writer: "ResultWriter") -> "Conclusion":
+    def solve(self, study: Any, options: Options, run: "Run", writer: "ResultWriter") -> "Conclusion":
         """Runs on the leader, which reaches the other ranks through `run.team`."""
 
 
@@ -29,7 +30,10 @@ _WORKFLOWS = {
 }
 
 
-def open_study(path: Path) -> tuple[Any, Callable[[], Workflow]]:
+def open_study(path: Path, options: Options | None = None) -> tuple[Any, Callable[[], Workflow]]:
     """Read and check a study. Its workflow is imported when called for, since that loads the solvers."""
-    study = read_study(path)
+    options = options or Options()
+    study = read_study(path, parse_changes(options.change))
+    if options.scenario_copies > 1:
+        copy_scenarios(study, options.scenario_copies)
     return study, lambda: cast(Workflow, import_module(f"gridhedge.workflows.{_WORKFLOWS[study.model]}"))

@@ -2,9 +2,11 @@
 
 import math
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 from gridhedge.models.study import limits
+from gridhedge.models.study.changes import Change, apply
 from gridhedge.models.study.families import FAMILIES
 from gridhedge.models.study.families.system import IMPLIED_AXES
 from gridhedge.models.study.faults import Place, Report, StudyError, refusal
@@ -17,11 +19,11 @@ from gridhedge.models.study.study import Extent, Study, Table
 from gridhedge.models.study.tables import TableBuilder
 
 
-def read_study(path: str | os.PathLike[str]) -> Study:
+def read_study(path: str | os.PathLike[str], changes: Sequence[Change] = ()) -> Study:
     """Read and check the study in a folder or an .xlsx workbook. Raises StudyError with every fault."""
     report = Report()
     try:
-        study = _read(Path(path), report)
+        study = _read(Path(path), changes, report)
     except StudyError as error:  # reading could not go on
         report.absorb(error)
     if report.faults:
@@ -30,12 +32,14 @@ def read_study(path: str | os.PathLike[str]) -> Study:
     return study
 
 
-def _read(path: Path, report: Report) -> Study:
+def _read(path: Path, changes: Sequence[Change], report: Report) -> Study:
     sources = Sources(path, report)
     source = _settings_source(sources, path, report)
     entries = read_entries(source, report)
     schema = Schema(choose_model(entries, source.file, report), FAMILIES)
     sheets = sources.read(schema)
+    for change in changes:
+        apply(change, entries, sheets.tables, schema, report)
 
     extent = Extent()
     settings = setting_builders(entries, source.file, schema, extent, report)

@@ -1,0 +1,1 @@
+"""Scaling studies: timed runs, their replay on more ranks, and the table and plot of both."""
