@@ -24,7 +24,7 @@ T = TypeVar("T")
 #: Ranks are the parallelism; threads inside them would only fight for the same cores.
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
-_RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK")
+_RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID")
 _WATCH_SECONDS = 0.1
 #: Ranks that cannot reach the first leave it this long to speak and have the launcher end them.
 _SILENCE_SECONDS = 5.0
@@ -35,6 +35,19 @@ def launched_ranks() -> int:
     """How many processes a launcher started alongside this one; 1 if there was none."""
     sizes = (os.environ.get(name, "") for name in _SIZE_VARIABLES)
     return next((int(size) for size in sizes if size.isdigit()), 1)
+
+
+def _is_first() -> bool:
+    """Whether the launcher numbered this process 0. It needs no MPI."""
+    return next((os.environ[name] for name in _RANK_VARIABLES if name in os.environ), "0") == "0"
+
+
+def note_exit_status(exit_status: int) -> int:
+    """Tell a batch script how the leader ended. The launcher may report a rank that it then killed instead."""
+    if (file := os.environ.get("GRIDHEDGE_STATUS_FILE")) and _is_first():
+        with suppress(OSError):
+            Path(file).write_text(f"{exit_status}\n", encoding="ascii")
+    return exit_status
 
 
 def lead(work: Callable[[Team], T], preload: Sequence[str] = ()) -> T | None:
@@ -77,7 +90,7 @@ def _join() -> Team:
         ) from None
     found, started = MPI.COMM_WORLD.Get_size(), launched_ranks()
     if found != started:
-        if any(os.environ.get(name, "0") != "0" for name in (*_RANK_VARIABLES, "SLURM_PROCID")):
+        if not _is_first():
             time.sleep(_SILENCE_SECONDS)
         raise InputError(
             f"{started} processes were started, but MPI joined only {found}: the launcher does not match the MPI "
@@ -145,7 +158,7 @@ def listen_to_parent() -> None:
                 stopping.request(reason.decode())
         os._exit(1)
 
-    if any(os.environ.get(name) == "0" for name in _RANK_VARIABLES):
+    if _is_first():
         threading.Thread(target=listen, daemon=True).start()
 
 

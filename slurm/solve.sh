@@ -27,7 +27,8 @@ echo "== $(date '+%F %T') job $SLURM_JOB_ID, attempt $((requeues + 1)), $SLURM_N
 for ((step = 0; step < requeues; step++)); do srun --ntasks=1 --nodes=1 --mpi=none true; done
 
 # In the background, because the shell acts on a signal only while it waits.
-"${launcher[@]}" "${gridhedge[@]}" solve "${solve[@]}" "${start[@]}" &
+rm -f "$out/.exit-status"
+GRIDHEDGE_STATUS_FILE=$out/.exit-status "${launcher[@]}" "${gridhedge[@]}" solve "${solve[@]}" "${start[@]}" &
 ranks=$!
 while [[ ! $warned ]] && kill -0 $ranks 2>/dev/null; do wait $ranks; done
 if [[ $warned ]] && kill -USR1 $ranks 2>/dev/null; then
@@ -36,6 +37,7 @@ if [[ $warned ]] && kill -USR1 $ranks 2>/dev/null; then
     for ((second = 0; second < grace_seconds; second++)); do kill -0 $ranks 2>/dev/null && sleep 1; done
 fi
 if kill -0 $ranks 2>/dev/null; then status=late; else wait $ranks; status=$?; fi
+[[ -s $out/.exit-status ]] && status=$(<"$out/.exit-status")
 
 case $status in
     0 | 2 | 3 | 126 | 127) again= ;; # It has an answer, or would fail in the same way again.
