@@ -15,6 +15,7 @@ from gridhedge.hpc.errors import GridhedgeError, InputError
 from gridhedge.hpc.progress import heartbeat
 from gridhedge.hpc.team import Team
 from gridhedge.hpc.trace import Timing, this_process
+from gridhedge.models.study import Study
 from gridhedge.options import Options
 from gridhedge.workflows import Workflow, open_study
 
@@ -79,6 +80,8 @@ class Job:
             stopping.limit_time(options.time_limit, run.seconds_left)
         team.trace = [] if options.timing else None
         with folder.staging() as staging, ResultWriter(staging) as writer:
+            if isinstance(study, Study):
+                writer.keep_inputs(study)
             try:
                 conclusion = workflow.solve(study, options, run, writer)
             except stopping.StoppedError as stop:  # It came before the method had anything to report.

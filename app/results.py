@@ -91,7 +91,7 @@ class Results(Mapping[str, pd.DataFrame]):
 
     def _table(self, path: str) -> pd.DataFrame:
         group = self._file[path]
-        table = pd.DataFrame({column: _values(dataset) for column, dataset in group.items()})
+        table = pd.DataFrame({column: stored_values(dataset) for column, dataset in group.items()})
         table.attrs["units"] = {column: dataset.attrs["unit"] for column, dataset in group.items()}
         return table
 
@@ -103,7 +103,7 @@ class Results(Mapping[str, pd.DataFrame]):
 
     def _hourly(self, name: str) -> pd.DataFrame:
         dataset = self._file["operation"][name]
-        names = pd.Index(_values(self._file["names"][dataset.attrs["table"]]), name="name")
+        names = pd.Index(stored_values(self._file["names"][dataset.attrs["table"]]), name="name")
         table = pd.DataFrame(dataset[()], index=self._moments(), columns=names)
         table.attrs["units"] = dict.fromkeys(names, dataset.attrs["unit"])
         return table
@@ -123,7 +123,7 @@ def load_results(folder: str | PathLike[str]) -> Results:
     return Results(folder)
 
 
-def _values(dataset: Any) -> Any:
+def stored_values(dataset: Any) -> Any:
     return dataset.asstr()[()] if h5py.check_string_dtype(dataset.dtype) else dataset[()]
 
 

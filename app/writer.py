@@ -17,10 +17,13 @@ from gridhedge.csv_text import cell
 from gridhedge.decomposition.run import Run, Status, relative_gap
 from gridhedge.folder import FORMAT_VERSION, RESULT_JSON, RESULTS_H5
 from gridhedge.models.outcome import Moments, Outcome, Quantity, ResultTable
+from gridhedge.models.study import Study
 
 _PRICES = "prices.csv"
 _BUFFERED_STEPS = 512
 _CHUNK_VALUES = 32_768
+_LIMITS = ("capacity", "reverse_capacity", "availability", "reverse_availability")
+_KEPT_INPUTS = {"generators": ("technology",), "lines": _LIMITS, "pipelines": _LIMITS}
 _LIBRARIES = ("numpy", "scipy", "pyomo", "highspy", "clarabel", "mpi4py", "mpich", "h5py")
 
 
@@ -64,6 +67,17 @@ class ResultWriter:
     def declare(self, quantities: Mapping[str, Quantity], names: Callable[[str], Sequence[str]]) -> None:
         self._quantities = quantities
         self._names = {quantity.table: names(quantity.table) for quantity in quantities.values()}
+
+    def keep_inputs(self, study: Study) -> None:
+        """What a report needs to know of the assets: technologies, and by period the limits that are steady in it."""
+        for name, columns in _KEPT_INPUTS.items():
+            for column in columns if len(study[name]) else ():
+                table, path = study[name], f"inputs/{name}/{column}"
+                if column == "technology":
+                    self._file[path] = _stored(table.text(column))
+                elif column.endswith("capacity") or table.uses("availability") or table.uses(column):
+                    unsteady = [bool(set(table.varies(column, row)) - {"period"}) for row in range(len(table))]
+                    self._file[path] = np.where(np.array(unsteady)[:, None], np.nan, table.by_period(column))
 
     def add(self, moments: Moments) -> None:
         """Quantities that these moments lack are stored as NaN."""
