@@ -6,8 +6,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.decomposition.benders.cuts import Cuts
+from gridhedge.decomposition.benders.rounding import distance_program
 from gridhedge.decomposition.benders.space import Space
-from gridhedge.decomposition.linear import Flags, Floats, Indices, LinearProgram
+from gridhedge.decomposition.linear import Flags, Floats, Indices, LinearProgram, no_indices
+from gridhedge.decomposition.solvers.highs import Ending, Highs
 from gridhedge.decomposition.solvers.nearest import nearest_point
 
 #: Cuts that bound within this many iterations start in the projection; others join if the step breaks them.
@@ -19,11 +21,14 @@ _OVERSHOOT = 0.3
 #: feasible set from outside and seldom give a plan.
 _MARGIN = 0.1
 _TOLERANCE = 1e-9
+#: With a larger network than this in the first stage, a projection takes longer than the iterations that it saves.
+_MOST_NETWORK_ROWS = 3000
 
 
 class Projection:
     def __init__(self, space: Space, cuts: Cuts) -> None:
         self._space, self._cuts = space, cuts
+        self._is_large = len(space.program.first_stage_hints.defining_rows) > _MOST_NETWORK_ROWS
 
     def nearest_feasible(self, region: LinearProgram, centre: Floats, metric: Floats) -> Floats | None:
         """The nearest point that satisfies the region and the feasibility cuts; None if the solver finds none."""
@@ -31,13 +36,28 @@ class Projection:
         miss = region.violation(centre)
         if miss <= _TOLERANCE * np.abs(centre).max(initial=1.0):
             return centre
-        found = nearest_point(region, centre, metric, np.full(len(centre), miss))
-        return self._checked(region, found[0]) if found else None
+        resting = self._resting(centre)
+        # Distance is blind to cost, so columns that seldom leave zero do so only if there is no other way.
+        for held in (resting, no_indices()) if len(resting) else (resting,):
+            if self._is_large:
+                point = _nearest_by_simplex(region, centre, metric, held)
+            else:
+                found = _nearest_holding(region, centre, metric, np.full(len(centre), miss), held)
+                point = found[0] if found else None
+            if point is not None and (point := self._checked(region, point)) is not None:
+                return point
+        return None
+
+    def _resting(self, centre: Floats) -> Indices:
+        lazy = self._space.program.first_stage_hints.lazy_columns
+        return lazy[centre[lazy] == 0]
 
     def step(
         self, region: LinearProgram, centre: Floats, metric: Floats, level: float, descent: float, length: float
     ) -> Floats | None:
         """`descent` is how far the level lies below the best cost; `length` is a guess at each column's move."""
+        if self._is_large:
+            return None
         cuts = self._cuts
         region = self._with_rays(region, centre)
         heights = cuts.at(centre)
@@ -77,7 +97,8 @@ class Projection:
         slopes = abs(rows[:, : space.size]).max(axis=1).toarray().ravel()
         estimate_step = max(length * float(np.median(slopes)), descent / weights.sum())
         steps = np.concatenate([np.full(space.size, length), np.full(len(weights), estimate_step)])
-        found = nearest_point(whole, np.concatenate([centre, estimates]), np.pad(metric, (0, len(weights))), steps)
+        whole_centre, whole_metric = np.concatenate([centre, estimates]), np.pad(metric, (0, len(weights)))
+        found = _nearest_holding(whole, whole_centre, whole_metric, steps, self._resting(centre))
         if found is None:
             return None
         point, duals = found
@@ -109,3 +130,23 @@ class Projection:
             region, matrix=region.matrix[own], row_lower=region.row_lower[own], row_upper=region.row_upper[own]
         )
         return point if plain.violation(point) <= _TOLERANCE * np.abs(point).max(initial=1.0) else None
+
+
+def _nearest_holding(
+    region: LinearProgram, centre: Floats, metric: Floats, steps: Floats, held: Indices
+) -> tuple[Floats, Floats] | None:
+    """`nearest_point` without the columns `held`, which stay at zero."""
+    if not len(held):
+        return nearest_point(region, centre, metric, steps)
+    free = np.delete(np.arange(len(centre)), held)
+    region = replace(region, matrix=region.matrix[:, free], lower=region.lower[free], upper=region.upper[free])
+    found = nearest_point(region, centre[free], metric[free], steps[free])
+    return None if found is None else (np.bincount(free, found[0], len(centre)).astype(float), found[1])
+
+
+def _nearest_by_simplex(region: LinearProgram, centre: Floats, metric: Floats, held: Indices) -> Floats | None:
+    """Nearest in the weighted sum of moves, with the columns `held` at zero."""
+    upper = region.upper.copy()
+    upper[held] = 0.0
+    solver = Highs(distance_program(replace(region, upper=upper), centre, metric), "the nearest feasible plan")
+    return np.clip(solver.values()[: len(centre)], region.lower, upper) if solver.solve() is Ending.OPTIMAL else None

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from gridhedge.decomposition.linear import Indices, LinearProgram
+from gridhedge.decomposition.linear import Floats, Indices, LinearProgram
 from gridhedge.decomposition.program import Block
 from gridhedge.decomposition.template import Inputs, Structure, Template
 from gridhedge.models.components.markets import GAS, POWER, Market
 from gridhedge.models.components.operation import Operation
 from gridhedge.models.components.system import add_balances
-from gridhedge.models.market.commitment import add_commitment
+from gridhedge.models.market.commitment import add_commitment, committed_rows
 from gridhedge.models.market.data import DayAheadData, ScenarioData
 from gridhedge.models.market.offers import OFFERS, OUTPUT, Offer, add_market_assets, holds_expected_levels
 from gridhedge.models.study import Study
@@ -27,15 +27,23 @@ from gridhedge.models.study.families.market import WAYS
 Variables = dict[tuple[int, int], Any]
 
 
+def steps_a_block(study: Study) -> int:
+    """A scenario whose steps are not tied to each other is split by step, which makes cuts far sharper."""
+    stores_energy = len(study["storage"]) and not holds_expected_levels(study)
+
+    return study.steps(0) if stores_energy or committed_rows(study, "real_time") else 1
+
+
 class Balancing:
-    """The compiled model that all scenarios share. A block's usage is its emissions, then each store's net intake."""
+    """The compiled model that all blocks share. A block's usage is its emissions, then each store's net intake."""
 
     def __init__(self, study: Study, first_stage: LinearProgram, day_ahead: DayAheadData) -> None:
         writer = _Writer(study, first_stage, day_ahead)
-        self._template, self.shared = writer.compile(), np.array(writer.shared, dtype=np.int64)
+        self._template, self._shared = writer.compile(), np.array(writer.shared, dtype=np.int64)
 
     def block(self, data: ScenarioData, links: Indices) -> Block:
-        return self._template.block(data, self.shared, links)
+        # A family's columns run by row and then by step, so a later span shares later columns.
+        return self._template.block(data, self._shared + data.span.start, links)
 
 
 class _Writer:
@@ -43,8 +51,8 @@ class _Writer:
         self._study, self._first_stage, self._day_ahead = study, first_stage, day_ahead
         self._model = pyo.ConcreteModel()
         self._inputs = Inputs(self._model)
-        self._operation = Operation(study, study.steps(0), self._model, self._inputs, Structure())
-        #: The first-stage column of each shared variable.
+        self._operation = Operation(study, steps_a_block(study), self._model, self._inputs, Structure())
+        #: The first-stage column of each shared variable, in a block that starts at the first step.
         self.shared: list[int] = []
 
     def compile(self) -> Template:
@@ -72,7 +80,8 @@ class _Writer:
     def _planned(self, family: str, only: Collection[tuple[int, int]] | None = None) -> Variables:
         """Share a family of first-stage columns, or some of its keys."""
         start, keys = self._first_stage.columns.families[family]
-        columns = {key: column for column, key in enumerate(keys, start) if only is None or key in only}
+        wanted = {key for key in (keys if only is None else only) if key[1] in self._operation.steps}
+        columns = {key: column for column, key in enumerate(keys, start) if key in wanted}
         variables = pyo.Var(list(columns))
         self._model.add_component(f"planned_{family}", variables)
         self._operation.structure.shared += variables.values()
@@ -103,7 +112,11 @@ class _Writer:
     def _longest_moves(self, offer: Offer, way: str) -> Any:
         """No move need exceed the largest output. A finite limit can be scaled by a switch, which tightens it."""
         largest = offer.size(self._day_ahead)
-        return self._operation.derived(offer.table, lambda data: np.minimum(offer.limit(data, way), largest))
+
+        def longest(data: Any) -> Floats:
+            return np.minimum(offer.limit(data, way), largest[:, data.span])
+
+        return self._operation.derived(offer.table, longest)
 
     def _add_moves(self, offer: Offer, schedule: Variables, switches: Variables) -> None:
         operation, moves = self._operation, {}
@@ -144,10 +157,11 @@ class _Writer:
     def _close_storage(self) -> None:
         """Every scenario starts from, and returns to, the one level chosen a day ahead."""
         model, last = self._model, self._operation.steps[-1]
-        closing = self._planned("level", {(row, last) for row in range(len(self._study["storage"]))})
         if holds_expected_levels(self._study):
             for level in model.level.values():
                 level.setub(0)
+            self._planned("level")  # Only for the results, which replay each scenario's levels from the start.
             return
+        closing = self._planned("level", {(row, last) for row in range(len(self._study["storage"]))})
         rows = {key: model.level[key] - level == 0 for key, level in closing.items()}
         model.closing_level = pyo.Constraint(list(rows), rule=rows)

@@ -1,7 +1,7 @@
 """The numbers that each stage of a market sees."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import reduce
 
 import numpy as np
@@ -15,11 +15,14 @@ Source = Callable[[Data], Floats]
 
 @dataclass
 class ScenarioData:
+    """One scenario's numbers, over all steps or a span of them."""
+
     study: Study
     scenario: int
+    span: slice = field(default_factory=lambda: slice(0, None))
 
     def __call__(self, table: str, column: str) -> Floats:
-        return self.study[table].values(column, Case(0, self.scenario, 0))
+        return self.study[table].values(column, Case(0, self.scenario, 0))[:, self.span]
 
 
 class DayAheadData:

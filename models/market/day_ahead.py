@@ -45,6 +45,7 @@ def build_day_ahead(study: Study, data: DayAheadData) -> Block:
     _limit_closing_levels(operation, data)
     for market in (POWER, GAS):
         _limit_unscheduled_load(operation, market, data)
+    structure.lazy_columns += model.component(GAS.lost_load).values()
     model.cost = pyo.Objective(expr=pyo.quicksum(operation.costs))
     return Template(model, inputs, structure).block(data, no_indices())
 

@@ -10,7 +10,7 @@ from gridhedge.models.study import Study
 from gridhedge.models.study.families.market import WAYS
 
 #: Tried in turn on top of the tax, in $/t, until the cap is met.
-_CARBON_PRICES = (0.0, *np.geomspace(1, 1000, 60))
+_CAP_PRICES = (0.0, *np.geomspace(1, 1000, 60))
 
 
 def _merit_order(costs: Floats, sizes: Floats, demand: Floats) -> Floats:
@@ -22,13 +22,15 @@ def _merit_order(costs: Floats, sizes: Floats, demand: Floats) -> Floats:
     return made
 
 
-def first_guess(study: Study, program: LinearProgram, data: DayAheadData) -> Floats:
+def first_guess(study: Study, program: LinearProgram, data: DayAheadData) -> tuple[Floats, float]:
+    """The first stage, and the price in $/t that brings its emissions under the cap."""
     sizes, gas_sizes = data.expected(OUTPUT.size), data.smallest(GAS_SUPPLY.size)
     running_costs, gas_costs = OUTPUT.cost(data), GAS_SUPPLY.cost(data)
     heat_rates, emission_rates = np.nan_to_num(data("generators", "heat_rate")), data("generators", "emission_rate")
     demand, gas_demand = (market.demand(data).sum(axis=0) for market in (POWER, GAS))
     gas = _merit_order(gas_costs, gas_sizes, gas_demand)
-    for carbon_price in study.setting_by_period("carbon", "price")[0] + np.array(_CARBON_PRICES):
+    for cap_price in _CAP_PRICES:
+        carbon_price = study.setting_by_period("carbon", "price")[0] + cap_price
         cheapest = gas_costs.min(axis=0) if len(gas_costs) else 0.0
         gas_price = np.where(gas > 0, gas_costs, cheapest).max(axis=0, initial=0.0)
         output = _merit_order(running_costs + heat_rates * gas_price + carbon_price * emission_rates, sizes, demand)
@@ -43,4 +45,4 @@ def first_guess(study: Study, program: LinearProgram, data: DayAheadData) -> Flo
     for offer in OFFERS:
         for way in WAYS:
             guess[columns[offer.reserve(way)]] = program.upper[columns[offer.reserve(way)]] / 2
-    return np.clip(guess, program.lower, program.upper)
+    return np.clip(guess, program.lower, program.upper), float(cap_price)

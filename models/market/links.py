@@ -5,6 +5,7 @@ import scipy.sparse as sp
 
 from gridhedge.decomposition.linear import Indices, LinearProgram, selection
 from gridhedge.decomposition.program import Links
+from gridhedge.models.market.balancing import steps_a_block
 from gridhedge.models.market.offers import holds_expected_levels
 from gridhedge.models.study import Study
 
@@ -13,7 +14,7 @@ _TONNES_A_MWH = 0.5
 
 
 def market_links(study: Study, first_stage: LinearProgram) -> tuple[Links, Indices]:
-    """The links, and the link of each of a block's usages, or -1. The cap comes first, if there is one."""
+    """The links, and that of each store's intake by row and step. The cap comes first, if there is one."""
     steps, size, storage = study.steps(0), len(first_stage.cost), study["storage"]
     stores = len(storage) if holds_expected_levels(study) else 0
     levels = np.arange(size)[first_stage.columns["level"]].reshape(-1, steps)[:stores]
@@ -29,7 +30,7 @@ def market_links(study: Study, first_stage: LinearProgram) -> tuple[Links, Indic
         np.where(is_cap, -np.inf, 0.0),
         np.concatenate([caps, np.zeros(levels.size)]),
         sp.vstack([sp.csr_array((len(caps), size)), falls], format="csr"),
-        np.where(is_cap, steps * _TONNES_A_MWH, 1.0),
+        np.where(is_cap, steps_a_block(study) * _TONNES_A_MWH, 1.0),
         is_cap,
     )
-    return links, np.arange(1 + levels.size) + len(caps) - 1
+    return links, len(caps) + np.arange(levels.size).reshape(levels.shape)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from gridhedge.decomposition.linear import Floats, Indices, Layout, LinearProgram
+from gridhedge.decomposition.linear import Floats, Layout, LinearProgram
+from gridhedge.decomposition.program import Block
 from gridhedge.models.components.markets import GAS, POWER
 from gridhedge.models.components.system import QUANTITIES, read_system
 from gridhedge.models.market.data import DayAheadData, ScenarioData
@@ -54,35 +55,38 @@ def read_day_ahead(
     return reading
 
 
-def read_scenario(
-    program: LinearProgram, data: ScenarioData, values: Floats, duals: Floats, planned: dict[str, Floats]
+def read_balancing(
+    block: Block, first_stage: LinearProgram, data: ScenarioData, shared: Floats, values: Floats, duals: Floats
 ) -> dict[str, Floats]:
-    """`planned` is what `read_plan` gives. `*_cost` entries are in $."""
-    reading = read_system(program, data, values, duals)
+    """A block's steps, with what the day-ahead stage decided for them. `*_cost` entries are in $."""
+    program, plan, steps = block.program, np.zeros(len(first_stage.cost)), data.study.steps(0)
+    plan[block.shared] = shared
+
+    def planned(family: str) -> Floats:
+        return plan[first_stage.columns[family]].reshape(-1, steps)[:, data.span]
+
+    reading = read_system(program, data, values, duals) | {"planned_level": planned("level")}
+    units = len(reading["dispatch"])
     reading |= _read_commitment(program, values, reading["dispatch"].shape)
-    reading["on"] = np.fmax(reading["on"], planned["on"])
+    reading["on"] = np.fmax(reading["on"], _read_commitment(first_stage, plan, (units, steps))["on"][:, data.span])
     for market in (POWER, GAS):
-        reading[market.lost_load] = reading[market.lost_load] + planned[market.lost_load]
+        reading[market.lost_load] = reading[market.lost_load] + planned(market.lost_load)
     spent = program.cost * values
     for offer in OFFERS:
         made = reading[offer.quantity]
         premiums = sum(spent[program.columns[offer.move(way)]].reshape(made.shape) for way in WAYS)
         reading[f"{offer.variable}_cost"] = offer.cost(data) * made + premiums
-    if holds_expected_levels(data.study):
-        intake = reading["charge"] * data("storage", "charge_efficiency")
-        intake -= reading["discharge"] / data("storage", "discharge_efficiency")
-        reading["storage_level"] = planned["level"][:, -1:] + intake.cumsum(axis=1)
     return reading
 
 
-def read_plan(study: Study, program: LinearProgram, columns: Indices, shared: Floats) -> dict[str, Floats]:
-    """What a scenario's reading needs of the first stage, given the values of its shared `columns`."""
-    values, steps = np.zeros(len(program.cost)), study.steps(0)
-    values[columns] = shared
-    plan = {
-        name: values[program.columns[name]].reshape(-1, steps) for name in ("level", POWER.lost_load, GAS.lost_load)
-    }
-    return plan | _read_commitment(program, values, (len(study["generators"]), steps))
+def whole_scenario(data: ScenarioData, parts: list[dict[str, Floats]]) -> dict[str, Floats]:
+    """Join the readings of a scenario's blocks."""
+    reading = {name: np.hstack([part[name] for part in parts]) for name in parts[0]}
+    if holds_expected_levels(data.study):
+        intake = reading["charge"] * data("storage", "charge_efficiency")
+        intake -= reading["discharge"] / data("storage", "discharge_efficiency")
+        reading["storage_level"] = reading["planned_level"][:, -1:] + intake.cumsum(axis=1)
+    return reading
 
 
 def _read_commitment(program: LinearProgram, values: Floats, shape: tuple[int, ...]) -> dict[str, Floats]:
