@@ -63,6 +63,16 @@ def _fractionality(program: LinearProgram, values: Floats) -> float:
     return float(np.abs(integers - np.round(integers)).max(initial=0.0))
 
 
+def _as_priced(block: Block, values: Floats) -> Block:
+    """Prices belong to the program left when the integers are fixed."""
+    if not len(block.program.integers):
+        return block
+    continuous = np.ones((len(values), 1))
+    continuous[block.program.integers] = 0.0
+    lower, upper = (slope.multiply(continuous).tocsr() for slope in (block.lower_slope, block.upper_slope))
+    return replace(block, program=block.program.with_integers_fixed(values), lower_slope=lower, upper_slope=upper)
+
+
 def report_block(
     program: Program, index: int, block: Block, first_stage: Floats, values: Floats, duals: Floats, link_prices: Floats
 ) -> BlockReport:
@@ -70,7 +80,7 @@ def report_block(
     shared, own = first_stage[block.shared], block.program
     outside = excess(own.matrix @ values, *block.row_bounds(shared))
     violation = max(outside.max(initial=0.0), excess(values, *block.bounds(shared)).max(initial=0.0))
-    bound = dual_bound(block, duals, reduced_costs(block, duals, link_prices[block.links]))
+    bound = dual_bound(_as_priced(block, values), duals, reduced_costs(block, duals, link_prices[block.links]))
     if bound.residual > _NEGLIGIBLE_DUAL * np.abs(duals).max(initial=1.0):
         bound.constant = -np.inf
     return BlockReport(

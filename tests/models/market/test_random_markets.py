@@ -1,0 +1,51 @@
+"""Both methods against an oracle that shares no code with them."""
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from support.market_oracle import least_cost
+from support.random_markets import random_market, write_market
+from support.solving import solve_in_memory
+
+
+def check_against_oracle(folder, market, method, gap=1e-6, must_close=True):
+    optimum = least_cost(market)
+    solution = solve_in_memory(write_market(folder, market), method, gap, max_iterations=400 if must_close else 40)
+    if optimum is None:
+        assert solution.status == "infeasible" or (not must_close and solution.audit is None)
+        assert solution.message
+        return
+    rounding = 1e-7 * abs(optimum) + 1e-4
+    assert solution.lower - rounding <= optimum <= solution.upper + rounding
+    if must_close:
+        assert solution.status == "optimal"
+        assert solution.lower - rounding <= solution.audit.price_value <= solution.upper + rounding
+
+
+@settings(max_examples=30)
+@given(seed=st.integers(0, 10**6), integers=st.booleans(), must_serve=st.booleans())
+def test_the_extensive_form_finds_the_oracles_optimum(tmp_path_factory, seed, integers, must_serve):
+    market = random_market(seed, ("day_ahead", "real_time") * integers, integers, must_serve)
+    check_against_oracle(tmp_path_factory.mktemp("study"), market, "extensive")
+
+
+@settings(max_examples=10)
+@given(seed=st.integers(0, 10**6), integers=st.booleans(), must_serve=st.booleans())
+def test_benders_finds_the_oracles_optimum(tmp_path_factory, seed, integers, must_serve):
+    market = random_market(seed, ("day_ahead",) * integers, integers, must_serve)
+    check_against_oracle(tmp_path_factory.mktemp("study"), market, "benders")
+
+
+@pytest.mark.slow
+def test_benders_on_many_markets(tmp_path):
+    for seed in range(40):
+        market = random_market(seed, ("day_ahead",) * (seed % 3 == 0), seed % 6 == 0, seed % 4 == 1)
+        check_against_oracle(tmp_path / str(seed), market, "benders")
+
+
+@pytest.mark.slow
+def test_benders_brackets_real_time_commitment(tmp_path):
+    for seed in range(8):
+        market = random_market(seed, ("day_ahead", "real_time"))
+        check_against_oracle(tmp_path / str(seed), market, "benders", 1e-3, must_close=False)
