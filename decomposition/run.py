@@ -60,6 +60,8 @@ class Run:
     #: When the command began, as `time.time()`: the time limit covers reading and start-up too.
     began: float = field(default_factory=time.time)
     history: list[Iteration] = field(default_factory=list)
+    #: For progressive hedging; None leaves it to the method.
+    scenarios_per_bundle: int | None = None
     #: What the method last gave to `checkpoint`, if this run goes on from an earlier one. `history` is restored too.
     resumed: dict[str, Any] | None = field(default=None, init=False)
     #: The method in use, once known.

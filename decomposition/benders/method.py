@@ -142,15 +142,24 @@ class Benders:
     def _iterate(self) -> None:
         descent = self._descent
         self._master.age(forget=descent.integers is None)
-        plan = self._operate(descent.point, descent.prices)
+        self._try(descent.point, descent.prices)
         descent.trials += 1
-        if plan is not None:
+        self._bound()
+
+    def _try(self, point: Floats, prices: Floats) -> None:
+        descent = self._descent
+        if (plan := self._operate(point, prices)) is not None:
             if not descent.plans.tried and descent.integers is None:
                 # Estimates near a thousand make the master's absolute tolerances about 1e-10 of the objective.
                 typical = max(abs(plan.cost), 1.0) / self._program.weights.sum()
                 self._master = Master(self._space, self._cuts, typical / 1e3)
             descent.add(plan)
+        if (descent.integers is not None or not len(self._integers)) and descent.upper <= self._upper:
+            self._best = descent.plans.best
+
+    def _bound(self) -> None:
         doing("solving the master problem")
+        descent, plan = self._descent, self._held
         ending = self._master.solve(descent.integers)
         descent.lower = max(descent.lower, self._master.value)
         if descent.integers is None:
@@ -161,8 +170,6 @@ class Benders:
             first = np.abs(descent.plans.tried[0].point).max(initial=1.0)
             if np.abs(plan.point).max() > _RUNAWAY * first:
                 raise VerdictError(Status.UNBOUNDED)
-        if (descent.integers is not None or not len(self._integers)) and descent.upper <= self._upper:
-            self._best = descent.plans.best
 
     def _operate(self, point: Floats, prices: Floats) -> Plan | None:
         """Solve every block and keep its cut. There is no plan if a block is infeasible."""
