@@ -32,6 +32,8 @@ METHODS: dict[str, Callable[[Program, Run], Finding]] = {"benders": _benders, "e
 
 #: Below this many columns in all, one exact solve is about as quick as decomposing.
 _SMALL = 20_000
+#: Quadratic blocks cannot be kept hot, so decomposing them pays only much later.
+_SMALL_QUADRATIC = 300_000
 #: Integer blocks: from this many, exact cuts beat one search tree; where there are none, one tree is used up to a size.
 _MANY_BLOCKS = 10
 _LARGEST_MILP = 100_000
@@ -65,7 +67,10 @@ def choose_method(program: Program) -> tuple[str, str]:
     columns = len(program.first_stage.cost) + blocks * program.block_size()
     if len((block := program.block(0)).program.integers):
         return _for_integer_blocks(columns, blocks, shares_only_binaries(program.first_stage, block))
-    if columns < _SMALL:
+    is_quadratic = block.program.curvature is not None
+    if is_quadratic and len(program.first_stage.integers):
+        return "benders", "whole numbers and quadratic costs cannot be solved in one model"
+    if columns < (_SMALL_QUADRATIC if is_quadratic else _SMALL):
         return "extensive", f"{columns:,} columns are few enough to solve whole"
     return "benders", f"{columns:,} columns in {blocks:,} blocks"
 
@@ -96,7 +101,7 @@ def solve(program: Program, method: str, run: Run, keep: Callable[[int, Any], No
     doing("auditing and writing the results")
     with run.finishing():
         checked = audit(program, finding.candidate, keep)
-    _refuse_if_unsound(checked, finding.lower)
+    refuse_if_unsound(checked, finding.lower)
     lower = min(finding.lower, checked.objective)
     if relative_gap(lower, checked.objective) <= run.gap:
         return Solution(Status.OPTIMAL, method, lower, "", finding.candidate, checked)
@@ -104,7 +109,7 @@ def solve(program: Program, method: str, run: Run, keep: Callable[[int, Any], No
     return Solution(Status.STOPPED, method, lower, message, finding.candidate, checked)
 
 
-def _refuse_if_unsound(checked: Audit, lower: float) -> None:
+def refuse_if_unsound(checked: Audit, lower: float) -> None:
     advice = "No results were written. Numbers of very different sizes can cause this: see `gridhedge check`."
     if not checked.relative_violation <= _LARGEST_VIOLATION:
         raise SolverError(

@@ -33,11 +33,11 @@ def solve_model(model: Model, options: Options, run: Run, writer: ResultWriter) 
     if solution.candidate is not None and solution.audit is not None:
         conclusion.objective = solution.audit.objective
         conclusion.outcome = model.outcome(solution.candidate, solution.audit)
-        conclusion.audit = _audit_figures(solution.audit)
+        conclusion.audit = audit_figures(solution.audit)
     return conclusion
 
 
-def _audit_figures(audit: Audit) -> dict[str, float]:
+def audit_figures(audit: Audit) -> dict[str, float]:
     shortfall = (audit.objective - audit.price_value) / (abs(audit.objective) or 1.0)
     return {
         **{f"{market}_violation": size for market, size in audit.market_violations.items()},

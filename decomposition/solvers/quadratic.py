@@ -73,7 +73,7 @@ class Quadratic:
             objective, bound = program.objective(values), program_bound(program, duals)
             turnover = float(np.abs(program.cost) @ np.abs(values))
             violation = program.violation(values) / np.abs(values).max(initial=1.0)
-            error = max(violation, abs(objective - bound) / max(abs(objective), 0.1 * turnover, 1.0))
+            error = max(violation, abs(objective - bound) / max(abs(objective), 0.1 * turnover, form.typical_cost))
             if error <= least_error:
                 least_error, found = error, Ending.OPTIMAL
                 self._values, self._duals, self.objective, self.bound = values, duals, objective, min(bound, objective)
@@ -107,6 +107,10 @@ class _ConicForm:
         curved = self._curvature > 0
         sizes = np.abs(np.concatenate([self._limits, program.cost[free][curved] / self._curvature[curved]]))
         self._unit = float(np.median(sizes[sizes > 1e-3])) if (sizes > 1e-3).any() else 1.0
+        costs = np.abs(program.cost[free])
+        self._cost_unit = float(costs[costs > 0].mean()) if costs.any() else 1.0
+        #: What a column of ordinary size and cost adds to the objective, or 1 if that is more.
+        self.typical_cost = max(self._unit * self._cost_unit, 1.0)
 
     def solve(self, factor: float, options: dict[str, Any], seconds: float) -> tuple[Any, Floats, Floats, float]:
         """Clarabel's status, the values, the row duals and the seconds spent."""
@@ -118,8 +122,7 @@ class _ConicForm:
         scales = 1 / np.maximum(np.abs(self._limits) / (100 * unit), 1.0)
         matrix = self._matrix.copy()
         matrix.data *= np.repeat(self._signs * scales, np.diff(matrix.indptr))
-        costs = program.cost[self._free]
-        cost_unit = float(np.median(np.abs(costs[costs != 0]))) if costs.any() else 1.0
+        costs, cost_unit = program.cost[self._free], self._cost_unit
         settings = clarabel.DefaultSettings()
         settings.verbose, settings.max_threads, settings.time_limit = False, 1, max(seconds, 0.0)
         settings.direct_solve_method = "qdldl"

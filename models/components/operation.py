@@ -27,14 +27,16 @@ class Operation:
         self.emissions: list[Any] = []
         #: The MWh by which each store's level rises, by row and step.
         self.intake: dict[tuple[int, int], Any] = {}
+        #: MWh that a store can hold beyond `hours` × capacity, by row and step.
+        self.extra_room: dict[tuple[int, int], Any] = {}
         #: New capacity in MW, by table and row, where the model lets it be built.
         self.added: dict[tuple[str, int], Any] = {}
         model.capacity_limits = pyo.ConstraintList()
         structure.capacities.append(model.capacity_limits)
 
-    def derived(self, table: str, source: Callable[[Data], Floats]) -> Any:
-        """Parameters by row of `table` and step, which `source` works out from each block's data."""
-        return self._inputs.add((len(self.study[table]), len(self.steps)), source)
+    def derived(self, table: str | int, source: Callable[[Any], Floats]) -> Any:
+        """Parameters by row of `table`, or of so many, and step, which `source` works out from each block's data."""
+        return self._inputs.add((table if isinstance(table, int) else len(self.study[table]), len(self.steps)), source)
 
     def numbers(self, table: str, column: str) -> Any:
         return self.derived(table, lambda data: data(table, column))

@@ -19,7 +19,9 @@ def add_storage(operation: Operation) -> None:
     for row, step in level:
         operation.at_most(charge[row, step], charge_share[row, step] * capacity[row, step])
         operation.at_most(discharge[row, step], discharge_share[row, step] * capacity[row, step])
-        operation.at_most(level[row, step], hours[row, step] * capacity[row, step])
+        operation.at_most(
+            level[row, step], hours[row, step] * capacity[row, step] + operation.extra_room.get((row, step), 0)
+        )
         operation.power[buses[row]][step] += [discharge[row, step], -charge[row, step]]
     _add_continuity(operation, charge, discharge, level)
 

@@ -39,6 +39,8 @@ class Accounts:
         self._study, self._investment, self._budgets = study, investment, budgets
         self._periods = study["periods"].names
         self._totals: dict[str, Floats] = {}
+        #: $/t by period, from policies other than the tax and the cap.
+        self.other_carbon_prices = np.zeros(len(self._periods))
 
     def add(self, period: int, weight: float, reading: dict[str, Floats]) -> None:
         bills = {
@@ -85,7 +87,7 @@ class Accounts:
         return {
             "emissions": total["emissions"],
             "carbon_cap": self._study["periods"].by_period("carbon_cap").diagonal(),
-            "carbon_price": self._study.setting_by_period("carbon", "price") + cap_prices,
+            "carbon_price": self._study.setting_by_period("carbon", "price") + cap_prices + self.other_carbon_prices,
             "mean_power_price": mean("power_bill", "demand"),
             "mean_gas_price": mean("gas_bill", "gas_demand"),
             **{name: total[name] for name in ("demand", "lost_load", "lost_gas_load")},

@@ -47,10 +47,10 @@ def _start_years(study: Study) -> Floats:
 class Investment:
     """Arrays are by candidate and period. A candidate is a row of a buildable table that has a build cost."""
 
-    def __init__(self, study: Study) -> None:
-        self._study = study
+    def __init__(self, study: Study, tables: tuple[str, ...] = BUILDABLE) -> None:
+        self._study, self._tables = study, tables
         self.candidates = [
-            (table, row) for table in BUILDABLE for row in np.flatnonzero(study[table].given("build_cost")).tolist()
+            (table, row) for table in tables for row in np.flatnonzero(study[table].given("build_cost")).tolist()
         ]
         self.worths = period_worths(study)
         self.shape = (len(self.candidates), len(self.worths))
@@ -64,13 +64,13 @@ class Investment:
         self.program = Template(self._model()).program()
 
     def _by_period(self, column: str) -> Floats:
-        tables = {table: self._study[table].by_period(column) for table in BUILDABLE}
+        tables = {table: self._study[table].by_period(column) for table in self._tables}
         return np.array([tables[table][row] for table, row in self.candidates]).reshape(self.shape)
 
     def existing_fixed_costs(self) -> Floats:
         """$ a year, by period."""
         total = np.zeros(len(self.worths))
-        for table in BUILDABLE:
+        for table in self._tables:
             rates = self._study[table].by_period("fixed_cost")
             total += (rates * np.where(rates > 0, existing_capacity(self._study, table), 0.0)).sum(axis=0)
         return total

@@ -19,12 +19,12 @@ from gridhedge.models.components.storage import add_discharge_costs
 from gridhedge.models.components.system import QUANTITIES, add_system, describe_limit, read_system
 from gridhedge.models.expansion.accounts import Accounts
 from gridhedge.models.expansion.budgets import Budgets
-from gridhedge.models.expansion.investment import Investment, in_service
+from gridhedge.models.expansion.investment import BUILDABLE, Investment, in_service
 from gridhedge.models.outcome import Model, Moments, Outcome
 from gridhedge.models.study import Case, Study
 
 #: The first guess builds these shares of peak demand, split evenly over each table's candidates.
-_START_SHARES = {"generators": 1.2, "storage": 0.2, "lines": 0.2}
+_START_SHARES = {"generators": 1.2, "storage": 0.2, "lines": 0.2, "reservoirs": 0.4}
 
 
 @dataclass
@@ -47,10 +47,11 @@ class CaseData:
 class Expansion(Model):
     markets = (POWER.balance, GAS.balance)
     quantities = QUANTITIES
+    buildable: tuple[str, ...] = BUILDABLE
 
     def __init__(self, study: Study) -> None:
         self.study = study
-        self.investment = Investment(study)
+        self.investment = Investment(study, self.buildable)
         self.first_stage = self.investment.program
         self.budgets = Budgets(study, self.investment.worths, len(self.first_stage.cost))
         self.links = self.budgets.links
@@ -76,6 +77,14 @@ class Expansion(Model):
         start[self.investment.columns("added")] = np.outer(shares, peaks)
         return start
 
+    def _add_components(self, operation: Operation) -> None:
+        add_system(operation)
+        add_ramp_limits(operation)
+        add_discharge_costs(operation)
+
+    def _usage(self, operation: Operation) -> list[Any]:
+        return self.budgets.usage(operation)
+
     def _template(self, steps: int) -> Template:
         if steps not in self._templates:
             model, structure = pyo.ConcreteModel(), Structure()
@@ -84,12 +93,10 @@ class Expansion(Model):
             model.added = pyo.Var(range(len(self.investment.candidates)))
             structure.shared = list(model.added.values())
             operation.added = dict(zip(self.investment.candidates, structure.shared, strict=True))
-            add_system(operation)
-            add_ramp_limits(operation)
-            add_discharge_costs(operation)
+            self._add_components(operation)
             tax = inputs.add((1,), CaseData.carbon_tax)[0]
             model.cost = pyo.Objective(expr=pyo.quicksum(operation.costs) + tax * pyo.quicksum(operation.emissions))
-            structure.usage = self.budgets.usage(operation)
+            structure.usage = self._usage(operation)
             self._templates[steps] = Template(model, inputs, structure)
         return self._templates[steps]
 
