@@ -8,7 +8,7 @@ from typing import Any
 
 from gridhedge.hpc.errors import InputError
 
-METHODS = ("auto", "benders", "ph", "extensive")
+METHODS = ("auto", "benders", "ph", "lagrangian", "extensive")
 #: The options that may differ from those of the checkpoint. All others are taken to change the model or the method.
 FREE_ON_RESUME = ("ranks", "gap", "time_limit", "max_iterations", "resume", "restart", "checkpoint_interval", "timing")
 

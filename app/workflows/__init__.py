@@ -27,6 +27,7 @@ class Workflow(Protocol):
 _WORKFLOWS = {
     "expansion": "program",
     "market": "program",
+    "bidding": "bidding",
 }
 
 

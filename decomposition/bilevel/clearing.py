@@ -55,8 +55,8 @@ def clearing_error(problem: Problem, point: Point) -> float:
         value += _least(program.cost - duals @ program.matrix, program.lower, program.upper, awards)
         turnover = max(float(np.abs(program.cost) @ np.abs(awards)), float(np.abs(program.cost).max(initial=1.0)))
         errors = (abs(program.cost @ awards - solver.objective) / turnover, abs(value - solver.objective) / turnover)
-        worst = max(worst, *errors, program.violation(awards) / np.abs(awards).max(initial=1.0))
-    return float(worst)
+        worst = float(np.max([worst, *errors, program.violation(awards) / np.abs(awards).max(initial=1.0)]))
+    return worst
 
 
 def _least(slopes: Floats, lower: Floats, upper: Floats, at: Floats) -> float:

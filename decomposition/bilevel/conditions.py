@@ -115,10 +115,9 @@ class Conditions:
 
     def _slacks(self, ranger: Ranger) -> tuple[Floats, Floats]:
         least, most = np.zeros(len(self)), np.zeros(len(self))
-        for condition in np.flatnonzero(~self.equality & self.feasible):
-            least[condition], most[condition] = (
-                np.array(ranger.span(self.expression(condition))) - self.floor[condition]
-            )
+        for condition in np.flatnonzero(~self.equality & self.feasible).tolist():
+            lowest, highest = ranger.span(self.expression(condition))
+            least[condition], most[condition] = lowest - self.floor[condition], highest - self.floor[condition]
         return least, most
 
     def expression(self, condition: int) -> Floats:

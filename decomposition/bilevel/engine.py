@@ -66,9 +66,6 @@ class Bilevel:
             self._program = self._formulation.program(self._bounds.box(self.widening))
         return self._program
 
-    def piece(self, point: Point) -> Piece:
-        return Piece(self._conditions, point)
-
     def widen(self) -> bool:
         """False if nothing is assumed, or the margins are as wide as they go."""
         if not self._bounds.assumed.any() or self.widening >= _WIDEST:
@@ -109,7 +106,7 @@ class Bilevel:
 
     def _improve(self, point: Point, reward: Floats) -> Point:
         """Quantities and prices in turn, while that pays."""
-        while (moved := self.piece(point).best(reward)) and (priced := self.settle(moved.values)):
+        while (moved := Piece(self.problem, point).best(reward)) is not None and (priced := self.settle(moved)):
             if self.worth(priced, reward) <= self.worth(point, reward) + PRECISION * (1 + abs(point.profit)):
                 break
             point = priced

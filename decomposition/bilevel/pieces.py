@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.decomposition.bilevel.conditions import TIGHT, Conditions
-from gridhedge.decomposition.bilevel.problem import Point
+from gridhedge.decomposition.bilevel.problem import Point, Problem
 from gridhedge.decomposition.linear import Floats, LinearProgram
 from gridhedge.decomposition.solvers.highs import Ending, Highs
 from gridhedge.hpc.errors import GridhedgeError
@@ -58,8 +58,8 @@ class Pricer:
 class Piece:
     """All the quantities that one point's prices clear. Any mix of them is feasible, at the mix of their profits."""
 
-    def __init__(self, conditions: Conditions, point: Point) -> None:
-        self._problem, self._duals = conditions.problem, point.duals
+    def __init__(self, problem: Problem, point: Point) -> None:
+        self._problem, self.point = problem, point
         program = self._problem.program
         reduced = np.zeros(len(program.cost))
         for level in self._problem.levels:
@@ -69,16 +69,18 @@ class Piece:
         row_lower, row_upper = _held(point.duals, program.row_lower, program.row_upper)
         decided = np.concatenate([self._problem.offer_columns, program.integers])
         lower[decided] = upper[decided] = point.values[decided]
-        self._cost = program.cost - point.duals @ self._problem.sales()
-        held = replace(program.relaxed(), lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
-        self._solver = Highs(held, "the quantities that suit the leader best", presolve="off")
+        cost = program.cost - point.duals @ self._problem.sales()
+        #: It minimises the negative of profit.
+        self.program = replace(
+            program.relaxed(), cost=cost, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper
+        )
+        self._solver = Highs(self.program, "the quantities that suit the leader best", presolve="off")
 
-    def best(self, reward: Floats) -> Point | None:
-        """The most profit plus `reward` for each unit of usage."""
-        self._solver.set_costs(np.arange(len(self._cost)), self._cost - reward @ self._problem.usage)
-        if self._solver.solve() is not Ending.OPTIMAL:
-            return None
-        return self._problem.point(self._solver.values(), self._duals)
+    def best(self, reward: Floats) -> Floats | None:
+        """The values with the most profit plus `reward` for each unit of usage."""
+        cost = self.program.cost
+        self._solver.set_costs(np.arange(len(cost)), cost - self._problem.usage.T @ reward)
+        return self._solver.values() if self._solver.solve() is Ending.OPTIMAL else None
 
 
 def _held(multipliers: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:

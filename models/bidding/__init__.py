@@ -1,0 +1,1 @@
+"""One firm's best offers, given how the markets will clear at them."""

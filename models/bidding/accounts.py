@@ -1,0 +1,126 @@
+"""A bidding solution in its user's terms: offers, awards, prices, and what the firm gains and consumers pay."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridhedge.decomposition.bilevel import Point
+from gridhedge.decomposition.linear import Floats
+from gridhedge.models.bidding.certificates import CERTIFICATES, obligation
+from gridhedge.models.bidding.game import Window
+from gridhedge.models.bidding.model import Bidding
+from gridhedge.models.market.data import DayAheadData
+from gridhedge.models.outcome import Moments, Outcome, ResultTable
+from gridhedge.models.text import aligned
+
+_OFFER_UNITS = {"name": "", "product": "", "step": "", "offer_price": "$/MWh", "offer_quantity": "MW", "award": "MW"}
+_OFFER_UNITS |= {"price": "$/MWh", "shaded_price": "$/MWh", "shaded_quantity": "MW", "shaded_award": "MW"}
+_STRATEGY_UNITS = {"name": "", "profit": "$", "gain": "$", "consumer_cost": "$", "lost_load": "MWh"}
+
+
+@dataclass
+class Strategy:
+    """One way to offer, as the markets clear it."""
+
+    model: Bidding
+    points: list[Point]
+
+    def __post_init__(self) -> None:
+        study = self.model.study
+        self.parts = [(self.model.part(number), point) for number, point in enumerate(self.points)]
+        self.weights = DayAheadData(study).probabilities if len(study["scenarios"]) > 1 else np.zeros(0)
+        #: Day-ahead, and then in each scenario.
+        self.stages = [
+            _joined([part.read(point, stage) for part, point in self.parts]) for stage in range(1 + len(self.weights))
+        ]
+        self.product_prices = _joined([part.product_prices(point) for part, point in self.parts])
+        self.profit = sum(point.profit for point in self.points)
+
+    def consumer_cost(self) -> float:
+        """What loads pay for power, for its reserve and certificates, and for their deviations."""
+        study, buses = self.model.study, self.model.study["loads"].index("bus")
+        served = [stage["demand"] - stage["lost_load"] for stage in self.stages]
+        cost = (self.stages[0]["power_price"][buses] * served[0]).sum()
+        for weight, stage, actual in zip(self.weights, self.stages[1:], served[1:], strict=True):
+            cost += weight * (stage["power_price"][buses] * (actual - served[0])).sum()
+        for product, prices in self.product_prices.items():
+            if product == CERTIFICATES:
+                cost += prices @ obligation(study, Window(DayAheadData(study), slice(None)))
+            else:
+                cost += prices @ study.setting_by_step("reserve", product.replace("reserve", "requirement"))
+        return float(cost)
+
+    def lost_load(self) -> float:
+        lost = [stage["lost_load"].sum() for stage in self.stages]
+        return float(self.weights @ lost[1:] if len(self.weights) else lost[0])
+
+    def levels(self) -> tuple[Floats, float]:
+        """The firm's storage levels by store, path and step, and the most MWh by which one leaves its limits."""
+        model, links = self.model, self.model.links
+        if not model.stores:
+            return np.zeros(model.levels.shape), 0.0
+        rises = np.cumsum(model.usage(self.points)[model.intakes] / model.path_weights[:, None], axis=2)
+        closing = model.levels[:, 0, -1]
+        opening = np.clip(-rises.min(axis=(1, 2)), links.lower[closing], links.upper[closing])
+        levels = opening[:, None, None] + rises
+        outside = np.maximum(-levels, levels - links.upper[model.levels])
+        return levels, float(max(outside.max(), np.abs(rises[:, :, -1]).max()))
+
+    def moments(self) -> list[Moments]:
+        levels, _ = self.levels()
+        stages, stores = [dict(stage) for stage in self.stages], self.model.stores
+        planned = stages[0]["storage_level"].copy()
+        planned[stores] = np.einsum("spt,p->st", levels, self.model.path_weights)
+        for path, stage in enumerate(stages):
+            stage["storage_level"] = planned.copy()
+            if path:  # Levels that hold only in expectation have no value in a scenario.
+                stage["storage_level"][stores] = levels[:, path - 1] if levels.shape[1] > 1 else np.nan
+        names = ["", *self.model.study["scenarios"].names]
+        weights = [0.0 if len(self.weights) else 1.0, *self.weights]
+        return [Moments("", names[path], "", weights[path], stage) for path, stage in enumerate(stages)]
+
+
+def _joined(readings: list[dict[str, Floats]]) -> dict[str, Floats]:
+    return {name: np.concatenate([reading[name] for reading in readings], axis=-1) for name in readings[0]}
+
+
+def _offers(best: Strategy, shaded: Strategy | None) -> ResultTable:
+    def at(vector: Floats | None, position: int | None) -> float:
+        return np.nan if vector is None or position is None else round(float(vector[position]), 9) + 0.0
+
+    rows = []
+    for number, (part, point) in enumerate(best.parts):
+        values = shaded.points[number].values if shaded else None
+        for bid in part.bids:
+            row = [part.study[bid.table].names[bid.row], bid.product, part.window.start + bid.step + 1]
+            row += [at(point.values, position) for position in (bid.price, bid.quantity, bid.award)]
+            row += [at(point.duals, bid.market), *(at(values, place) for place in (bid.price, bid.quantity, bid.award))]
+            rows.append(row)
+    return ResultTable.from_rows(_OFFER_UNITS, sorted(rows, key=lambda row: row[:3]), exported=True)
+
+
+def outcome(best: Strategy, shaded: Strategy | None, at_cost: Strategy | None) -> Outcome:
+    study = best.model.study
+    strategies = {"best offers": best, "shaded offers": shaded, "offers at cost": at_cost}
+    base = at_cost.profit if at_cost else np.nan
+    rows = [
+        (name, strategy.profit, strategy.profit - base, strategy.consumer_cost(), strategy.lost_load())
+        for name, strategy in strategies.items()
+        if strategy
+    ]
+    tables = {"offers": _offers(best, shaded), "strategies": ResultTable.from_rows(_STRATEGY_UNITS, rows, True)}
+    if best.product_prices:
+        prices = [(name, *each) for name, found in best.product_prices.items() for each in enumerate(found + 0.0, 1)]
+        tables["product_prices"] = ResultTable.from_rows({"product": "", "step": "", "price": "$"}, prices, True)
+
+    notes = [f"The markets cannot clear with {name}." for name, strategy in strategies.items() if not strategy]
+    if shaded and best.model.stores and (drift := shaded.levels()[1]) > 1e-3 * best.model.links.upper.max():
+        notes.append(f"With shaded offers a store misses its limits or its closing level by up to {drift:,.2f} MWh.")
+    if best.model.stores and len(best.weights):
+        notes.append("Offered at cost, the firm's storage trades day-ahead energy only.")
+        if len(best.model.path_weights) == 1:
+            notes.append("Storage levels keep to their limits only on average: a single scenario may overdraw them.")
+    headings = ("profit $", "gain $", "consumers pay $", "lost load MWh")
+    summary = aligned(headings, [(name.capitalize(), numbers, 2) for name, *numbers in rows])
+    carbon_price = {"all": float(study.setting_by_period("carbon", "price")[0])}
+    return Outcome(tables, carbon_price, notes, summary, best.moments())

@@ -1,0 +1,74 @@
+"""Offers that need no favours. The best offers tie with a rival's, and a real market may break that tie either way."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gridhedge.decomposition.bilevel import Point, clear
+from gridhedge.decomposition.linear import Floats
+from gridhedge.models.bidding.certificates import CERTIFICATES
+from gridhedge.models.bidding.game import Bid
+from gridhedge.models.bidding.model import Bidding
+from gridhedge.models.bidding.part import Part
+
+#: A chosen quantity shrinks by this share. That leaves a rival at the margin, which settles the price.
+_QUANTITY_SHADE = 1e-4
+#: Ticks towards winning a tie. The second puts one of the firm's units ahead of another.
+_TICKS = (1, -1, 2)
+_AWARDED = 1e-6
+
+
+def at_clearing_prices(part: Part, point: Point) -> Point:
+    """Raise each accepted offer to its price, where it serves one market only. It then sets the price if need be."""
+    values, program = point.values.copy(), part.problem.program
+    if len(part.study["scenarios"]) == 1 and set(part.product_prices(point)) <= {CERTIFICATES}:
+        for bid in part.bids:
+            if values[bid.award] > _AWARDED:
+                values[bid.price] = np.clip(point.duals[bid.market], program.lower[bid.price], program.upper[bid.price])
+    return replace(point, values=values)
+
+
+def shade(model: Bidding, points: list[Point]) -> list[Point] | None:
+    """The plain clearings at shaded offers. None if a market cannot clear at them."""
+    cleared: list[Point] = []
+    for number, planned in enumerate(points):
+        part, values = model.part(number), planned.values.copy()
+        if cleared:
+            closing = model.problem(number - 1).usage @ cleared[-1].values
+            values[part.opening_stocks] = closing[part.intake_count + 1 :: 2]
+        if (point := _shade_part(part, planned, values)) is None:
+            return None
+        cleared.append(point)
+    return cleared
+
+
+def _shade_part(part: Part, planned: Point, values: Floats) -> Point | None:
+    """Accepted offers move to win their ties and others to lose them, unless the other way keeps nearer to the plan."""
+    problem, program, tick = part.problem, part.problem.program, part.study.settings["bidding"]["tick"]
+    bids = [bid for bid in part.bids if bid.award is not None]
+    quantities = [bid.quantity for bid in part.bids if bid.quantity is not None]
+    worth = float(np.abs(planned.duals).max(initial=0.0))
+
+    def shifted(values: Floats, bid: Bid, ticks: int) -> Floats:
+        values, price = values.copy(), planned.values[bid.price] - ticks * bid.sign * tick
+        values[bid.price] = np.clip(price, program.lower[bid.price], program.upper[bid.price])
+        return values
+
+    def loss(point: Point | None) -> float:
+        if point is None:
+            return np.inf
+        drift = (problem.usage @ (point.values - planned.values))[: part.intake_count]
+        return planned.profit - point.profit + worth * float(np.abs(drift).sum())
+
+    for bid in bids:
+        values = shifted(values, bid, 1 if planned.values[bid.award] > _AWARDED else -1)
+    volume = sum(planned.values[bid.award] for bid in bids)
+    small = volume * (2 * tick + 2 * _QUANTITY_SHADE * worth) + _AWARDED
+    exact, values = values, values.copy()
+    values[quantities] *= 1 - _QUANTITY_SHADE
+    best = clear(problem, values) or clear(problem, exact)
+    for bid in bids:
+        for ticks in _TICKS if loss(best) > small else ():
+            trial = clear(problem, shifted(values if best is None else best.values, bid, ticks))
+            best = trial if loss(trial) < loss(best) - _AWARDED else best
+    return best
