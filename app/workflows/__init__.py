@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Protocol, cast
 
 from gridhedge.models.study import read_study
 from gridhedge.models.study.changes import copy_scenarios, parse_changes
+from gridhedge.models.study.families.policy import is_game
 from gridhedge.options import Options
 
 if TYPE_CHECKING:
@@ -37,4 +38,5 @@ def open_study(path: Path, options: Options | None = None) -> tuple[Any, Callabl
     study = read_study(path, parse_changes(options.change))
     if options.scenario_copies > 1:
         copy_scenarios(study, options.scenario_copies)
-    return study, lambda: cast(Workflow, import_module(f"gridhedge.workflows.{_WORKFLOWS[study.model]}"))
+    name = "equilibrium" if is_game(study) else _WORKFLOWS[study.model]
+    return study, lambda: cast(Workflow, import_module(f"gridhedge.workflows.{name}"))

@@ -70,7 +70,7 @@ def read_units(isp: Isp) -> pd.DataFrame:
     return units[units["status"].isin(STATUSES) & (units[PERIOD_YEARS].sum(axis=1) > 0)]
 
 
-def _mean(units: pd.DataFrame, column: str) -> float:
+def mean_of(units: pd.DataFrame, column: str) -> float:
     return float(np.average(units[column], weights=units["megawatts"]))
 
 
@@ -87,10 +87,10 @@ def _common_cells(study: StudyTables, name: str, technology: str, units: pd.Data
         cells |= {"capacity": working.iloc[0], "retire_year": next(iter(PERIOD_YEARS[len(working) :]), None)}
     else:
         cells["capacity"] = study.by_period("capacities", f"{name}_capacity", megawatts)
-    return cells | {"fixed_cost": round(_mean(units, "fixed_cost"), -2)}
+    return cells | {"fixed_cost": round(mean_of(units, "fixed_cost"), -2)}
 
 
-def _availability(isp: Isp, unit: pd.Series) -> np.ndarray:
+def availability_of(isp: Isp, unit: pd.Series) -> np.ndarray:
     """The share of capacity left, in each period, after maintenance and forced outages."""
     outages = isp.table("other_outages_existing_generators").loc[unit["outage_row"]].set_index("Property")
     full, partial, derating = (
@@ -110,7 +110,7 @@ def _add_thermal(study: StudyTables, isp: Isp, units: pd.DataFrame) -> None:
     for (fuel, _, station), group in units.groupby(["fuel", "region", "station"]):
         name, first = plain_name(station), group.iloc[0]
         cells = _common_cells(study, name, "diesel" if fuel == "Liquid Fuel" else plain_name(fuel), group)
-        availability = _availability(isp, first)
+        availability = availability_of(isp, first)
         if "Coal" in fuel:
             series = f"{plain_name(first['outage_row'])}_availability"
             cells["availability"] = study.by_period("availabilities", series, availability)
@@ -119,7 +119,7 @@ def _add_thermal(study: StudyTables, isp: Isp, units: pd.DataFrame) -> None:
                 cells[column] = round(share, 2) if share < availability.max() else None
         else:
             cells["availability"] = round(availability.mean(), 2)
-        heat_rate, cost = _mean(group, "heat_rate"), np.full(len(PERIOD_YEARS), _mean(group, "variable_cost"))
+        heat_rate, cost = mean_of(group, "heat_rate"), np.full(len(PERIOD_YEARS), mean_of(group, "variable_cost"))
         if fuel == "Gas":
             cells |= {"gas_node": gas_node_of(first["subregion"], station), "heat_rate": round(heat_rate, 2)}
         else:
@@ -130,7 +130,7 @@ def _add_thermal(study: StudyTables, isp: Isp, units: pd.DataFrame) -> None:
             "generators",
             **cells,
             marginal_cost=study.by_period("running_costs", f"{name}_cost", cost.round(1)),
-            emission_rate=round(_mean(group, "emission_rate"), 3),
+            emission_rate=round(mean_of(group, "emission_rate"), 3),
             notes=f"{first['status'].lower()}; expected to close {closures}",
         )
 
@@ -149,7 +149,7 @@ def _add_hydro(study: StudyTables, isp: Isp, units: pd.DataFrame, reference_year
             "generators",
             **_common_cells(study, name, "hydro", group),
             availability=round(1 - in_middle_years(outage.loc["Full outage (% of time)"]).mean() / 100, 2),
-            marginal_cost=round(_mean(group, "variable_cost"), 1),
+            marginal_cost=round(mean_of(group, "variable_cost"), 1),
             energy_budget=f"{name}_budget",
             notes="; ".join(sorted(set(group["station"]))),
         )
@@ -186,7 +186,7 @@ def _add_storage(study: StudyTables, isp: Isp, units: pd.DataFrame) -> None:
         study.add(
             "storage",
             **_common_cells(study, name, "battery", group),
-            hours=round(_mean(group, "hours"), 1),
+            hours=round(mean_of(group, "hours"), 1),
             charge_efficiency=each_way,
             discharge_efficiency=each_way,
             notes=_pool_note(group),

@@ -1,5 +1,6 @@
 """Collect a study's tables row by row and write them as a study folder."""
 
+import json
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -22,6 +23,8 @@ class StudyTables:
     def __init__(self, years: Sequence[int], discount_rate: float) -> None:
         self.years = list(years)
         self.discount_rate = discount_rate
+        #: Further sections of study.toml.
+        self.settings: dict[str, dict[str, object]] = {}
         self._rows: dict[str, list[dict[str, object]]] = defaultdict(list)
         self._series: dict[str, pd.DataFrame] = {}
         self._by_period: dict[str, dict[str, list[float]]] = defaultdict(dict)
@@ -44,6 +47,10 @@ class StudyTables:
     def write(self, folder: Path) -> None:
         (folder / "series").mkdir(parents=True, exist_ok=True)
         settings = f'model = "expansion"\n\n[expansion]\ndiscount_rate = {self.discount_rate}\n'
+        for section, values in self.settings.items():
+            settings += f"\n[{section}]\n" + "".join(
+                f"{name} = {json.dumps(value)}\n" for name, value in values.items()
+            )
         (folder / "study.toml").write_text(settings, encoding="utf-8")
         for table, rows in self._rows.items():
             _write_csv(_with_notes_last(rows), folder / f"{table}.csv")

@@ -144,8 +144,9 @@ class Accounts:
         by_technology: dict[str, Floats] = defaultdict(lambda: np.zeros(len(self._periods)))
         for (table, row), amounts in zip(self._investment.candidates, built, strict=True):
             named = table != "lines" or self._study[table].given("technology")[row]
-            by_technology[self._study[table].text("technology")[row] if named else "lines"] += amounts
-        rows = [(f"Built: {name}, MW", amounts, 0) for name, amounts in by_technology.items() if amounts.max() >= 0.5]
+            name = self._study[table].text("technology")[row] if named else "lines"
+            by_technology[f"{name}, {'MWh' if table == 'reservoirs' else 'MW'}"] += amounts
+        rows = [(f"Built: {name}", amounts, 0) for name, amounts in by_technology.items() if amounts.max() >= 0.5]
         rows += [
             ("Emissions, t a year", periods["emissions"], 0),
             ("Carbon cap, t a year", periods["carbon_cap"], 0),

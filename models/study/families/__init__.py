@@ -1,8 +1,16 @@
 """What each model reads. To add a model, describe it in a file here and list its Family below."""
 
-from gridhedge.models.study.families import bidding, expansion, market, operating, system
+from gridhedge.models.study.families import bidding, expansion, market, market_power, operating, policy, system
 
-FAMILIES = [system.FAMILY, expansion.FAMILY, operating.FAMILY, market.FAMILY, bidding.FAMILY]
+FAMILIES = [
+    system.FAMILY,
+    expansion.FAMILY,
+    operating.FAMILY,
+    market_power.FAMILY,
+    policy.FAMILY,
+    market.FAMILY,
+    bidding.FAMILY,
+]
 
 
 def known_models() -> list[str]:

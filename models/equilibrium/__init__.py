@@ -1,0 +1,1 @@
+"""Expansion and dispatch with elastic demand, Cournot firms and policy targets, after Masoumzadeh (2018)."""
