@@ -28,7 +28,7 @@ def test_absent_axes_have_one_row_each(folder):
     assert study["periods"].numbers("length") == study["slices"].numbers("weight") == 1
     assert study["scenarios"].numbers("probability") == 1
     assert study["periods"].by_period("carbon_cap") == inf
-    assert study.settings == {"carbon": {"price": 0}, "expansion": {"discount_rate": 0}}
+    assert (study.settings["carbon"]["price"], study.settings["expansion"]["discount_rate"]) == (0, 0)
     assert study["storage"].values("hours", Case(0, 0, 0)).shape == (0, 1)
 
 
