@@ -1,0 +1,100 @@
+"""The head of the page: the answer, and how far to trust it."""
+
+from html import escape
+
+import pandas as pd
+
+from gridhedge.report.source import Source
+from gridhedge.report.wording import amount, folded, label, number, paragraph, percentage
+
+#: Above this, a relative violation or a shortfall beyond the gap is more than rounding error.
+_TOLERANCE = 1e-6
+_BALANCES = {"power_balance_violation": ("power", "MW"), "gas_balance_violation": ("gas", "GJ/h")}
+_EXPLAINED = (*_BALANCES, "relative_violation", "cap_violation", "price_value", "price_value_ratio")
+
+
+def maximises(source: Source) -> bool:
+    return source.model == "bidding" or source.objective == source.lower_bound != source.upper_bound
+
+
+def headline(source: Source) -> str:
+    if source.status == "infeasible":
+        return "Infeasible: no solution meets all the limits"
+    if source.status == "unbounded":
+        return "Unbounded: the objective can improve without limit"
+    if source.objective is None:
+        return "Stopped before any solution was found"
+    if source.status == "stopped":
+        return "Stopped early: this solution is feasible, but is not proven to be the best"
+    return f"Solved to within {percentage(source.gap)} of the optimum" if source.gap else "Solved to the optimum"
+
+
+def verdict(source: Source) -> str:
+    kind = {"optimal": "good", "stopped": "caution"}.get(source.status, "bad")
+    html = f'<div class="verdict {kind}"><h2>{escape(headline(source))}</h2>'
+    html += (paragraph(source.message[:1].upper() + source.message[1:], "message") if source.message else "") + "</div>"
+    if source.objective is None:
+        return html
+    tiles = "".join(
+        f"<div><span>{escape(name)}</span><strong>{escape(value)}</strong><span>{escape(more)}</span></div>"
+        for name, value, more in _tiles(source)
+    )
+    findings = "".join(f'<li class="{kind}">{escape(text)}</li>' for kind, text in _findings(source))
+    summary = f"<pre>{escape(chr(10).join(source.summary))}</pre>"
+    html += f'<div class="tiles">{tiles}</div><div class="card"><h3>How far to trust it</h3><ul>{findings}</ul></div>'
+    return html + (folded("The summary in figures", summary, not source.quantities) if source.summary else "")
+
+
+def _tiles(source: Source) -> list[tuple[str, str, str]]:
+    meaning = "expected profit" if maximises(source) else ""
+    if source.model == "expansion" and len(source.periods) > 1:
+        meaning = "present value of all periods"
+    tiles = [("Objective", amount(source.objective, "$"), meaning)]
+    if not source.built.empty:
+        largest = source.built.sum(axis=1).idxmax()
+        tiles.append(("Built", amount(source.built.to_numpy().sum(), "MW", 3), f"most of all {largest}"))
+    for name, values, unit, span in (
+        ("Emissions", source.figure("emissions"), "t", source.span),
+        ("Carbon price", pd.Series(source.carbon_price, dtype=float), "$/t", ""),
+        ("Lost load", source.figure("lost_load"), "MWh", source.span),
+    ):
+        if len(values) > 1:
+            first = f"in {values.index[-1]}; {amount(values.iloc[0], unit, 3)} in {values.index[0]}"
+            tiles.append((name + span, amount(values.iloc[-1], unit, 3), first))
+        elif len(values):
+            tiles.append((name + span, amount(values.iloc[0], unit, 3), ""))
+    return tiles
+
+
+def _findings(source: Source) -> list[tuple[str, str]]:
+    def judged(passes: bool, text: str) -> tuple[str, str]:
+        return "good" if passes else "caution", text
+
+    audit, bounds = source.audit, (source.lower_bound, source.upper_bound)
+    lower, upper = ("an unknown bound" if bound is None else f"{number(bound, 6)} $" for bound in bounds)
+    proof = f"The optimum lies between {lower} and {upper}: a gap of {percentage(source.gap)}"
+    found = [judged(source.status == "optimal", f"{proof}, where {percentage(source.options.get('gap'))} was asked.")]
+    if (worst := audit.get("relative_violation")) is not None:
+        balances = [
+            f"{name} within {audit[key]:.1g} {unit}" for key, (name, unit) in _BALANCES.items() if audit.get(key)
+        ]
+        text = f"Checked against the model, the solution misses no limit by more than {worst:.1g} of its size"
+        text = text if worst else "Checked against the model, the solution meets every limit"
+        found.append(
+            judged(worst <= _TOLERANCE, text + (f", and balances {' and '.join(balances)}." if balances else "."))
+        )
+    if (overrun := audit.get("cap_violation") or 0.0) > _TOLERANCE:
+        found.append(("caution", f"A cap or budget is overrun by {percentage(overrun)}."))
+    if "price_value_ratio" in audit and (ratio := audit["price_value_ratio"]) is None:
+        found.append(("caution", "The prices could not be proven to support this solution."))
+    elif "price_value_ratio" in audit and ratio is not None:
+        text = f"At these prices, all parties together could gain at most {percentage(max(1 - ratio, 0.0))} of the"
+        allowed = max(source.options.get("gap") or 0.0, _TOLERANCE)
+        found.append(judged(1 - ratio <= 2 * allowed, f"{text} objective by departing from the solution."))
+    others = {name: value for name, value in audit.items() if name not in _EXPLAINED}
+    if others:
+        figures = (
+            f"{label(name).lower()} {'unknown' if value is None else f'{value:,.6g}'}" for name, value in others.items()
+        )
+        found.append(("note", f"Also audited: {'; '.join(figures)}."))
+    return found + [("note", note) for note in source.notes]
