@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 FOLDERS := models decomposition hpc slurm
 
-.PHONY: demo test test-slow lint types lock
+.PHONY: demo test test-slow lint types lock peer
 
 demo: .venv/installed
 	rm -rf demo
@@ -25,6 +25,14 @@ types: .venv/installed
 	cp -Rp app build/tree/gridhedge && cp -Rp $(FOLDERS) build/tree/gridhedge
 	cd build/tree && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p gridhedge
 	cd build/tree && ../../$(BIN)/lint-imports --config ../../pyproject.toml --no-cache
+
+# PyPSA, which some slow tests and a benchmark compare with, needs other versions than ours. Without it they skip.
+peer: .peer/installed
+
+.peer/installed: requirements-peer.lock
+	test -x .peer/bin/pip || $(PYTHON) -m venv .peer
+	.peer/bin/pip install --quiet --requirement requirements-peer.lock
+	touch $@
 
 # Needs uv. Run it after changing a dependency in pyproject.toml.
 lock:

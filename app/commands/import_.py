@@ -25,6 +25,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         default="pglib",
         help="susceptance: x/(r²+x²) without taps or shifts (pglib, the default), or 1/(x·tap) with shifts (matpower)",
     )
+    add_format("pypsa", "a PyPSA network, as an expansion study", "NETWORK", "its CSV folder or netCDF file")
 
 
 def run(arguments: Namespace) -> int:
@@ -32,9 +33,14 @@ def run(arguments: Namespace) -> int:
 
     origin = f"Imported from {', '.join(source.name for source in arguments.sources)}"
     with new_folder(arguments.folder) as folder:
-        from gridhedge.models.importers.matpower import import_matpower
+        if arguments.format == "matpower":
+            from gridhedge.models.importers.matpower import import_matpower
 
-        draft = import_matpower(arguments.sources[0], arguments.convention)
+            draft = import_matpower(arguments.sources[0], arguments.convention)
+        else:
+            from gridhedge.models.importers.pypsa.importing import import_pypsa
+
+            draft = import_pypsa(arguments.sources[0])
         draft.write(folder, origin)
     return announce(draft, arguments.folder)
 
