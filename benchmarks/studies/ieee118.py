@@ -63,12 +63,12 @@ GAS_SUPPLIES = {
 
 
 def build(case_text: str, seed: int) -> StudyTables:
-    buses = _matrix(case_text, "bus", {0: "bus", 2: "load"})
-    branches = _matrix(case_text, "branch", {0: "start", 1: "end", 2: "resistance", 3: "reactance", 5: "rating"})
+    buses = case_matrix(case_text, "bus", {0: "bus", 2: "load"})
+    branches = case_matrix(case_text, "branch", {0: "start", 1: "end", 2: "resistance", 3: "reactance", 5: "rating"})
     # PGLib's published DC costs take the imaginary part of the admittance as the susceptance.
     branches["reactance"] += branches["resistance"] ** 2 / branches["reactance"]
-    plants = _matrix(case_text, "gen", {0: "bus", 8: "capacity", 11: "fuel"})
-    plants = plants.join(_matrix(case_text, "gencost", {5: "cost"})).query("capacity > 0")
+    plants = case_matrix(case_text, "gen", {0: "bus", 8: "capacity", 11: "fuel"})
+    plants = plants.join(case_matrix(case_text, "gencost", {5: "cost"})).query("capacity > 0")
 
     study = StudyTables(list(CARBON_CAPS), discount_rate=0.06)
     for year, cap in CARBON_CAPS.items():
@@ -86,7 +86,7 @@ def build(case_text: str, seed: int) -> StudyTables:
     return study
 
 
-def _matrix(case_text: str, name: str, columns: dict[int, str]) -> pd.DataFrame:
+def case_matrix(case_text: str, name: str, columns: dict[int, str]) -> pd.DataFrame:
     """Columns of a MATPOWER matrix. A row's trailing comment, which names the fuel, counts as two more."""
     rows = case_text.partition(f"mpc.{name} = [")[2].partition("];")[0].replace(";", " ")
     return pd.read_csv(io.StringIO(rows), sep=r"\s+", header=None)[list(columns)].rename(columns=columns)

@@ -38,13 +38,13 @@ class DayAheadData:
             return data(table, column)
 
         # A product is summed up whole, in its first factor: the two may rise and fall together.
-        if column in ("availability", "scale"):
+        if column == "scale" or (table, column) == ("generators", "availability"):
             return np.ones_like(cells(self.scenarios[0]))
         if column == "demand":
             return self.expected(lambda data: cells(data) * data(table, "scale"))
         if (table, column) == ("generators", "capacity"):
             return self.largest(lambda data: cells(data) * data(table, "availability"))
-        if column in ("capacity", "hours", "reverse_capacity") or column.endswith("_limit"):
+        if column.endswith(("capacity", "availability", "hours", "_limit")):
             return self.largest(cells)
         return self.smallest(cells) if column == "min_output" else self.expected(cells)
 

@@ -5,7 +5,7 @@ from typing import Any
 from gridhedge.decomposition.program import Side
 from gridhedge.models.components.system import describe_limit
 from gridhedge.models.market.day_ahead import RESERVE_ROWS
-from gridhedge.models.market.offers import OFFERS, OUTPUT
+from gridhedge.models.market.offers import OFFERS
 from gridhedge.models.study import Study
 from gridhedge.models.study.families.market import WAYS
 
@@ -20,14 +20,7 @@ _LIMITS = {
     ("stops_only_from_low", "row"): ("generators", "down_limit", "down_limit"),
     ("changeover_time", "row"): ("storage", "changeover_time", "changeover_time"),
     ("closing_level", "row"): ("storage", "initial_level", "initial_level"),
-    **{
-        (f"{offer.variable}_ceiling", "row"): (
-            offer.table,
-            "name",
-            "capacity and availability" if offer is OUTPUT else "capacity",
-        )
-        for offer in OFFERS
-    },
+    **{(f"{offer.variable}_ceiling", "row"): (offer.table, "name", "capacity and availability") for offer in OFFERS},
     **{
         (family, "upper"): (offer.table, offer.limit_column(way), offer.limit_column(way))
         for offer in OFFERS
@@ -60,7 +53,7 @@ def _schedule_limit(study: Study, family: str, key: Any, side: Side) -> str | No
     for offer in OFFERS:
         table, column = study[offer.table], offer.limit_column(offer.lowering)
         if (family, side) == (offer.variable, "upper") and table.given(column)[key[0]]:
-            sizes = ("capacity", "availability") if offer is OUTPUT else ("capacity",)
+            sizes = filter(table.uses, ("capacity", "availability", "charge_availability"))
             if any("scenario" in table.varies(size, key[0]) for size in sizes):
                 return f"{column}, {text}"
     return text

@@ -7,6 +7,7 @@ import numpy as np
 from gridhedge.decomposition.linear import Floats
 from gridhedge.models.components.markets import GAS, POWER, Market
 from gridhedge.models.components.operation import Data, Operation
+from gridhedge.models.components.storage import add_discharge_costs
 from gridhedge.models.components.system import add_assets
 from gridhedge.models.study import Study
 
@@ -43,7 +44,9 @@ class Offer:
 
     def size(self, data: Data) -> Floats:
         capacity = data(self.table, "capacity")
-        return capacity * data(self.table, "availability") if self.table == "generators" else capacity
+        if self.market is GAS:
+            return capacity
+        return capacity * data(self.table, "availability" if self.sign > 0 else "charge_availability")
 
     def floor(self, data: Data) -> Floats:
         """The least value while switched on."""
@@ -85,8 +88,8 @@ def add_market_assets(operation: Operation) -> None:
     for (row, step), power in model.discharge.items():
         if gas_nodes[row] >= 0:
             operation.gas[gas_nodes[row]][step].append(-heat_rate[row, step] * power)
-    for offer in (DISCHARGE, CHARGE):
-        cost = operation.derived("storage", offer.cost)
-        operation.costs += [cost[key] * power for key, power in model.component(offer.variable).items()]
+    add_discharge_costs(operation)
+    charge_cost = operation.numbers("storage", "charge_cost")
+    operation.costs += [charge_cost[key] * power for key, power in model.charge.items()]
     if holds_expected_levels(operation.study):
         model.storage_continuity.deactivate()  # Linking rows take its place.

@@ -129,7 +129,8 @@ class Oracle:
         room, gains = store["capacity"] * store["hours"], defaultdict(list)
         opening = self.variable(self.get(store, "initial_level"), self.get(store, "initial_level", room))
         for step in self.steps:
-            out = self.offer(store, store["bus"], step, sizes, switch=giving.get(step))
+            usable = {name: size * self.get(store, "availability", 1, (name, step)) for name, size in sizes.items()}
+            out = self.offer(store, store["bus"], step, usable, switch=giving.get(step))
             into = self.offer(store, store["bus"], step, sizes, -1, taking.get(step))
             for stage in out:
                 gains[stage] += scaled(into[stage], store["charge_efficiency"])

@@ -56,7 +56,7 @@ def random_market(seed, commitment=(), modes=False, must_serve=False):
         store |= {"marginal_cost": cost, "charge_cost": some(0.3, number(-2, 2)), **moves(cost, 30), **reserve()}
         store |= {"gas_node": node, "heat_rate": node and 4, "initial_level": some(0.5, number(0, 30))}
         store |= {"changeover_time": some(0.7 * modes, pick([0, 1, 2])), "charge_down_limit": some(0.3, 0)}
-        storage.append(store)
+        storage.append(store | {"availability": some(0.3, "outage"), "charge_availability": 1})
     settings = {
         "carbon": {"price": pick([0, 0, 20]), "cap": pick([0, 20, 60, 1e6, np.inf]) * len(steps)},
         "market": {"state_of_charge": pick(["each_scenario", "expected"])},

@@ -15,6 +15,7 @@ from gridhedge.models.study.schema import (
     LIMIT,
     NON_NEGATIVE,
     POSITIVE,
+    SHARE,
     SIGNED_LIMIT,
     Family,
     Layout,
@@ -88,6 +89,8 @@ STATE_OF_CHARGE = Text(
     default="each_scenario",
 )
 _STORAGE_TECHNOLOGY = (
+    Number("availability", "Share of capacity at which it can discharge.", "", SHARE, 1, KEYS),
+    Number("charge_availability", "Share at which it can charge.", "", SHARE, varies=KEYS, same_as="availability"),
     Number("charge_up_limit", "Most charging below the schedule.", "MW", LIMIT, varies=KEYS, same_as="up_limit"),
     Number("charge_down_limit", "Most charging above the schedule.", "MW", LIMIT, varies=KEYS, same_as="down_limit"),
     Number(
