@@ -22,6 +22,12 @@ _WIDEST = _WIDER**4
 PRECISION = 1e-7
 #: A loose binary lets a multiplier leak by its bound times this tolerance.
 MILP_OPTIONS = {"mip_feasibility_tolerance": 1e-7}
+#: On a MILP of one hour's size these cost more than the search that they would shorten.
+_SMALL_MILP_OPTIONS = {
+    **{f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")},
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 2,
+}
 
 
 @dataclass
@@ -139,7 +145,7 @@ class Bilevel:
             cost[: self.problem.usage.shape[1]] -= reward @ self.problem.usage
             program, cutoff = replace(program, cost=cost), best + allowed / 2
             options = {"mip_rel_gap": gap / 2, "mip_abs_gap": allowed / 2, **MILP_OPTIONS}
-            solver = Highs(program, _NAME, **options)
+            solver = Highs(program, _NAME, **options, **_SMALL_MILP_OPTIONS)
             if answer.points and len(program.integers):
                 solver.set_options(objective_bound=-cutoff)
             ending = solver.solve(deadline - time.monotonic())

@@ -5,6 +5,7 @@ it is overestimated by McCormick's envelope, which is exact at both ends, so a s
 error there. The MILP's bound is therefore always valid, and no quantity is rounded to a grid.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -16,6 +17,8 @@ from gridhedge.decomposition.builder import Builder, terms
 from gridhedge.decomposition.linear import Floats, Indices, LinearProgram
 
 _SAME_PRICE = 1e-7
+#: A range of the price, a range of the quantity, and which switches are on there.
+_Cell = tuple[float, float, float, float, tuple[bool, ...]]
 
 
 @dataclass
@@ -74,6 +77,18 @@ class Ladder:
         between = [(low, high) for low, high in pairwise(ends) if high - low > _SAME_PRICE]
         return sorted([(rung, rung) for rung in rungs] + between) or [(lowest, highest)]
 
+    def _cells(self, ranger: Ranger, lowest: float, highest: float) -> Iterator[_Cell]:
+        for low, high in self._stretches(lowest, highest):
+            on = tuple(switch.on(low, high) for switch in self._switches)
+            least, most = self._range(ranger, on)
+            if least == np.inf:
+                continue
+            if not np.isfinite([least, most]).all():
+                raise self._conditions.unlimited(self._condition)
+            # With sales and purchases apart, the envelope favours the end of the stretch that is truly best.
+            for ends in [(least, 0.0), (0.0, most)] if high > low and least < 0 < most else [(least, most)]:
+                yield low, high, *ends, on
+
     def write(self, builder: Builder, box: tuple[Floats, Floats], tight: dict[int, int]) -> None:
         """`tight` gives the binary of each condition that has one. Multipliers follow the problem's columns."""
         conditions, program = self._conditions, self._conditions.problem.program
@@ -84,13 +99,7 @@ class Ladder:
         ranger = Ranger(polytope.with_rows(program.matrix, program.row_lower, program.row_upper))
         price, quantity = [(len(program.cost) + self._condition, -1.0)], terms(self._quantity, -1)
         choices, self._payment = [], []
-        for low, high in self._stretches(box[0][self._condition], box[1][self._condition]):
-            on = tuple(switch.on(low, high) for switch in self._switches)
-            least, most = self._range(ranger, on)
-            if least == np.inf:
-                continue
-            if not np.isfinite([least, most]).all():
-                raise conditions.unlimited(self._condition)
+        for low, high, least, most, on in self._cells(ranger, box[0][self._condition], box[1][self._condition]):
             chosen, sold = builder.binary(), builder.column(min(least, 0), max(most, 0))
             builder.row([(sold, 1), (chosen, -least)], lower=0)
             builder.row([(sold, 1), (chosen, -most)], upper=0)

@@ -110,7 +110,7 @@ class _Search:
 
     def _accuracy(self) -> Accuracy:
         result, run, count = self.result, self._run, self._linked.count
-        seconds = run.seconds_left / 2 if self._linked.usage_size else run.seconds_left
+        seconds = 0.95 * run.seconds_left  # The rest is for a last repair.
         if not math.isfinite(result.bound - result.profit):
             return Accuracy(_FIRST_GAP if self._linked.usage_size else run.gap / 10, 0.0, seconds)
         wanted = _SHARE_OF_TARGET * run.gap * abs(result.profit)

@@ -108,8 +108,8 @@ def _solve(rank: Rank, owners: list[int], widening: dict[int, float], tasks: lis
         if rank.reason_to_stop():
             answers[position] = Answer(math.inf, [])
             continue
-        # Most tasks need less than their even share of the time, so each may take twice that.
-        seconds = left * min(1.0, 2 / (len(own) - len(answers) + 1))
+        # Most tasks need less than their even share of the time, so a hard one may take several shares.
+        seconds = left * 4 / (len(own) - len(answers) + 3)
         engine = engines.get(task.kind, widening)
         answers[position] = engine.solve(accuracy.gap, seconds, task.reward, accuracy.tolerance, task.known)
     return answers, engines.state()

@@ -141,7 +141,9 @@ def _add_reserve_market(game: Game, stage: Stage, way: str) -> None:
             if row not in game.owned[offer.table]:
                 stage.costs.append(cost * award)
                 continue
-            price = game.decision("price", 0, max(game.study.settings["bidding"]["offer_cap"], 0))
+            # A store chooses its quantity, and then gains nothing by asking a price.
+            cap = max(game.study.settings["bidding"]["offer_cap"], 0) if offer is OUTPUT else 0
+            price = game.decision("price", 0, cap)
             stage.costs.append(price * award)
             stage.owned.append(award)
             game.profit.append(-cost * award)
