@@ -58,10 +58,11 @@ class Draft:
             (folder / "series").mkdir(exist_ok=True)
             write_columns(folder / "series" / f"{file}.csv", columns)
 
-    def write_notes(self, folder: Path, origin: str) -> None:
+    def write_notes(self, folder: Path, origin: str, table: Sequence[str] = ()) -> None:
         """README.md keeps the notes in full, after whatever it holds already."""
         with (folder / "README.md").open("a", encoding="utf-8") as stream:
             lines = [f"# {origin}", "", *(f"- {note}" for note in self.notes(most=None))]
+            lines += ["", *(f"    {line}" for line in table)] if table else []
             stream.write("\n" * bool(stream.tell()) + "\n".join(lines) + "\n")
 
 
