@@ -76,6 +76,14 @@ class Options:
         lambda _: True,
         "NAME=VALUE",
     )
+    plan: str | None = _option(
+        None,
+        str,
+        "fix the builds at those of an earlier run, as `gridhedge evaluate` does",
+        "the name of a results folder",
+        bool,
+        "RESULTS",
+    )
     timing: bool = _switch("record in timing.json where the time went, as `gridhedge scale` does")
     scenario_copies: int = _count(1, "repeat every scenario this many times, as `gridhedge scale --weak` does")
 

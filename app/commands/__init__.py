@@ -3,6 +3,19 @@
 Each imports what it needs inside `run`, which keeps `--help` instant.
 """
 
-from gridhedge.commands import check, example, export, import_, report, scale, solve, status, submit, sweep
+from gridhedge.commands import (
+    check,
+    evaluate,
+    example,
+    export,
+    import_,
+    reduce,
+    report,
+    scale,
+    solve,
+    status,
+    submit,
+    sweep,
+)
 
-COMMANDS = (solve, check, example, import_, export, report, submit, status, sweep, scale)
+COMMANDS = (solve, check, example, import_, reduce, evaluate, report, export, submit, status, sweep, scale)

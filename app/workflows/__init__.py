@@ -39,4 +39,5 @@ def open_study(path: Path, options: Options | None = None) -> tuple[Any, Callabl
     if options.scenario_copies > 1:
         copy_scenarios(study, options.scenario_copies)
     name = "equilibrium" if is_game(study) else _WORKFLOWS[study.model]
+    name = name if options.plan is None else "evaluation"
     return study, lambda: cast(Workflow, import_module(f"gridhedge.workflows.{name}"))

@@ -1,6 +1,6 @@
 """A checked study, as models see it. Arrays that it hands out are the caller's to change."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -162,6 +162,24 @@ class Study:
     def setting_by_step(self, section: str, name: str) -> Floats:
         """Shape (steps,), for a setting that may vary by step alone."""
         return self._settings[f"{section}.{name}"].values(f"{section}.{name}", Case(0, 0, 0))[0]
+
+    def series_files(self) -> dict[SeriesFile, list[int]]:
+        """Each file that is used, with the positions of its series that are."""
+        used: dict[SeriesFile, set[int]] = {}
+        for table in (*self._tables.values(), *self._settings.values()):
+            for file, _, series in (link for numbers in table._numbers.values() for link in numbers.links):
+                used.setdefault(file, set()).update(series.tolist())
+        return {file: sorted(positions) for file, positions in used.items()}
+
+    def with_carbon_priced(self, prices: Floats) -> "Study":
+        """A copy without carbon caps, whose tax is `prices`, in $/t by period."""
+        periods, tax, first = self["periods"], self._settings["carbon.price"], np.zeros(1, dtype=np.intp)
+        file = SeriesFile(prices.reshape(-1, 1, 1, 1), [slice(0, 1)] * len(self["slices"]))
+        tax = replace(tax, _numbers={"carbon.price": Numbers(np.zeros(1), [(file, first, first)], {0: ("period",)})})
+        periods = replace(periods, _numbers=periods._numbers | {"carbon_cap": Numbers(np.full(len(periods), np.inf))})
+        return replace(
+            self, _tables=self._tables | {"periods": periods}, _settings=self._settings | {"carbon.price": tax}
+        )
 
     def setting_place(self, section: str, name: str) -> Place:
         """The setting, for a fault or a warning."""
