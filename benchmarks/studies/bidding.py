@@ -55,7 +55,14 @@ def one_bus(case: int) -> Files:
     """Nasrolahpour's cases: 1 is energy alone, 2 adds reserve, and 3 balancing."""
     load = np.array(_numbers("60 80 100 80 80 60 80 100 120 100 100 80 100 120 140 160 200 180 180 200 160 140 100 80"))
     generators = {"name": ["G1", "G2", "G3", "G4"], "bus": "grid", "capacity": [120, 40, 30, 30]}
-    store = {"name": ["store"], "bus": "grid", "owner": "owner", "capacity": 20, "charge_capacity": 15, "hours": 6}
+    store = {
+        "name": ["store"],
+        "bus": "grid",
+        "owner": "owner",
+        "capacity": 20,
+        "charge_availability": 0.75,
+        "hours": 6,
+    }
     store |= {"initial_level": 0, "marginal_cost": 20, "charge_cost": 2}
     files: Files = {
         "study": _settings("owner", 400, _RESERVE * (case > 1) + _EXPECTED * (case > 2)),
@@ -85,7 +92,14 @@ def alberta(scenarios: int = 4) -> Files:
     errors = (errors - errors.mean(axis=0)).clip(-0.19, 0.19)
     names = [f"wind_{number + 1}" for number in range(scenarios)]
     generators = {"name": [f"G{number}" for number in range(1, 15)], "bus": "alberta", "capacity": capacity}
-    store = {"name": ["caes"], "bus": "alberta", "owner": "owner", "capacity": 100, "charge_capacity": 50, "hours": 4}
+    store = {
+        "name": ["caes"],
+        "bus": "alberta",
+        "owner": "owner",
+        "capacity": 100,
+        "charge_availability": 0.5,
+        "hours": 4,
+    }
     store |= {"charge_efficiency": 0.5, "initial_level": 0, "marginal_cost": 12, "charge_cost": 2}
     return {
         "study": _settings("owner", 1000, _RESERVE + _EXPECTED),

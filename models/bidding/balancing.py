@@ -26,7 +26,7 @@ def _add_moves(game: Game, stage: Stage, gas: Stage, offer: Offer) -> dict[Key, 
     table, data, rules = game.study[offer.table], stage.data, stage.model.rules
     rises, falls = (stage.variable(offer.move(way), offer.table) for way in (offer.raising, offer.lowering))
     nodes, supply = table.index(offer.market.node_column), getattr(stage, offer.market.name)
-    sizes, planned_sizes, costs = game.size(offer, data), game.size(offer, game.data), game.running_cost(offer, data)
+    sizes, planned_sizes, costs = offer.size(data), offer.size(game.data), game.running_cost(offer, data)
     premiums = [offer.premium(data, way) for way in (offer.raising, offer.lowering)]
     limits = {way: offer.limit(data, way) for way in (offer.raising, offer.lowering)}
     totals = {}

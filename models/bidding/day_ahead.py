@@ -52,12 +52,11 @@ def _note_schedule(game: Game, stage: Stage, offer: Offer) -> None:
 def _add_storage(game: Game, stage: Stage) -> None:
     """The market keeps the levels of a rival's store. The firm keeps its own, through the links."""
     add_storage(stage)
-    model, storage, most = stage.model, game.study["storage"], game.size(CHARGE, game.data)
+    model, storage = stage.model, game.study["storage"]
     for offer in (DISCHARGE, CHARGE):
         cost = offer.cost(game.data)
         stage.costs += [float(cost[key]) * power for key, power in model.component(offer.variable).items()]
     for (row, step), level in model.level.items():
-        model.charge[row, step].setub(float(most[row, step]))
         if row in game.owned["storage"]:
             model.storage_continuity[row, step].deactivate()
             level.setub(0)
@@ -74,7 +73,7 @@ def _offer_quantity(game: Game, stage: Stage, award: Any, most: float) -> Any:
 
 
 def _add_energy_bids(game: Game, stage: Stage, offer: Offer) -> None:
-    costs, sizes = game.running_cost(offer, game.data), game.size(offer, game.data)
+    costs, sizes = game.running_cost(offer, game.data), offer.size(game.data)
     buses = game.study[offer.table].index("bus")
     for row in game.owned[offer.table]:
         for step in game.steps:
@@ -110,7 +109,7 @@ def _add_reserve(game: Game, stage: Stage) -> None:
     """An award needs room above or below the schedule."""
     model = stage.model
     for offer in POWER_OFFERS:
-        sizes = game.size(offer, game.data)
+        sizes = offer.size(game.data)
         for way in WAYS:
             awards = pyo.Var(offer.reserve_rows(game.study, way), game.steps, bounds=(0, None))
             model.add_component(offer.reserve(way), awards)
@@ -164,7 +163,7 @@ def _add_storage_modes(game: Game) -> None:
         for step in game.steps:
             discharging = game.decision("mode", 0, 1, pyo.Binary)
             for offer, allowed in ((DISCHARGE, discharging), (CHARGE, 1 - discharging)):
-                key, size = (offer.variable, row, step), float(game.size(offer, game.data)[row, step])
+                key, size = (offer.variable, row, step), float(offer.size(game.data)[row, step])
                 moves = {}
                 for way in WAYS:
                     if key not in game.reach[way] and len(game.study["scenarios"]) > 1:

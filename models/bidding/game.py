@@ -15,7 +15,7 @@ from gridhedge.models.components.markets import GAS, POWER, Market, add_balance,
 from gridhedge.models.components.network import add_lines, add_power_flow
 from gridhedge.models.components.operation import Data, Operation
 from gridhedge.models.market.data import DayAheadData
-from gridhedge.models.market.offers import CHARGE, Offer
+from gridhedge.models.market.offers import Offer
 from gridhedge.models.study import Study
 from gridhedge.models.study.families.bidding import owned_by_firm
 
@@ -137,14 +137,6 @@ class Game:
     def energy_price(self, cost: float) -> Any:
         floor, cap = (self.study.settings["bidding"][name] for name in ("offer_floor", "offer_cap"))
         return self.decision("price", min(cost, 0.0) if np.isnan(floor) else floor, cap)
-
-    def size(self, offer: Offer, data: Data) -> Floats:
-        size = offer.size(data)
-        if offer is CHARGE:
-            return np.where(
-                self.study["storage"].given("charge_capacity")[:, None], data("storage", "charge_capacity"), size
-            )
-        return size
 
     def running_cost(self, offer: Offer, data: Data) -> Floats:
         """With the carbon tax, and without network gas."""

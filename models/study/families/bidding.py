@@ -1,16 +1,11 @@
 """What strategic bidding adds: the firm and its caps, free carbon allowances, and green certificates."""
 
-from dataclasses import replace
-from math import inf
-
 import numpy as np
 
 from gridhedge.models.study.families import market
 from gridhedge.models.study.faults import Report, quote, suggest
 from gridhedge.models.study.schema import (
     FINITE,
-    KEYS,
-    LIMIT,
     NON_NEGATIVE,
     POSITIVE,
     SHARE,
@@ -54,13 +49,6 @@ _ALLOWANCES = Number(
     "t/MWh",
     NON_NEGATIVE,
     0,
-)
-_CHARGING = (
-    Number("charge_capacity", "Limit on charge.", "MW", NON_NEGATIVE, varies=_BY_STEP, blank="`capacity`"),
-    *(
-        Number(f"charge_{way}_limit", f"Most charging {side} the schedule.", "MW", LIMIT, inf, KEYS)
-        for way, side in (("up", "below"), ("down", "above"))
-    ),
 )
 _POWER_OFFERS = (*market.balancing_offers("MW", "MWh"), *market.RESERVE_OFFERS)
 
@@ -132,16 +120,7 @@ FAMILY = Family(
     models=("bidding",),
     tables=(
         Layout("generators", (*_POWER_OFFERS, *_EARNS_CERTIFICATES)),
-        Layout(
-            "storage",
-            (
-                *market.STORAGE_COSTS,
-                *_POWER_OFFERS,
-                market.INITIAL_LEVEL,
-                _CHARGING[0],
-                *(replace(limit, same_as=limit.name.removeprefix("charge_")) for limit in _CHARGING[1:]),
-            ),
-        ),
+        Layout("storage", (*market.STORAGE_COSTS, *_POWER_OFFERS, market.INITIAL_LEVEL, *market.STORAGE_LIMITS)),
         Layout("gas_supplies", market.balancing_offers("GJ/h", "GJ")),
     ),
     settings=(

@@ -88,11 +88,14 @@ STATE_OF_CHARGE = Text(
     choices=("each_scenario", "expected"),
     default="each_scenario",
 )
-_STORAGE_TECHNOLOGY = (
+STORAGE_LIMITS = (
     Number("availability", "Share of capacity at which it can discharge.", "", SHARE, 1, KEYS),
     Number("charge_availability", "Share at which it can charge.", "", SHARE, varies=KEYS, same_as="availability"),
     Number("charge_up_limit", "Most charging below the schedule.", "MW", LIMIT, varies=KEYS, same_as="up_limit"),
     Number("charge_down_limit", "Most charging above the schedule.", "MW", LIMIT, varies=KEYS, same_as="down_limit"),
+)
+_STORAGE_TECHNOLOGY = (
+    *STORAGE_LIMITS,
     Number(
         "changeover_time",
         "Gives it a day-ahead mode, charging or discharging, with this long idle between the two.",
