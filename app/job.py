@@ -75,6 +75,7 @@ class Job:
         checkpoints = Checkpoints(self.out, self.options.checkpoint_interval)
         options, saved = resuming.take_over(checkpoints, self.study, study, self.options)
         run = Run(team, options.gap, options.time_limit, options.max_iterations, self.began)
+        run.scenarios_per_bundle = options.scenarios_per_bundle
         run.keep_checkpoints(checkpoints, saved)
         if options.time_limit is not None:
             stopping.limit_time(options.time_limit, run.seconds_left)

@@ -58,6 +58,9 @@ class Options:
         "SECONDS",
     )
     max_iterations: int | None = _count(None, "stop after this many iterations with the best solution so far")
+    scenarios_per_bundle: int | None = _count(
+        None, "for --method ph: solve this many scenarios as one (default: by size)"
+    )
     resume: bool = _switch("go on from the checkpoint in --out, if there is one")
     restart: bool = _switch("discard the checkpoint of an unfinished run in --out and begin again")
     checkpoint_interval: float | None = _option(

@@ -28,7 +28,17 @@ def _benders(program: Program, run: Run) -> Finding:
         return method.solve(program, run)
 
 
-METHODS: dict[str, Callable[[Program, Run], Finding]] = {"benders": _benders, "extensive": extensive.solve}
+def _hedging(program: Program, run: Run) -> Finding:
+    from gridhedge.decomposition.hedging import method
+
+    return method.solve(program, run)
+
+
+METHODS: dict[str, Callable[[Program, Run], Finding]] = {
+    "benders": _benders,
+    "ph": _hedging,
+    "extensive": extensive.solve,
+}
 
 #: Below this many columns in all, one exact solve is about as quick as decomposing.
 _SMALL = 20_000
