@@ -33,6 +33,8 @@ class DualBounds:
         if not np.isfinite([self.cheapest, self.dearest]).all():
             raise TypeError("every offered price needs a finite floor and cap")
         self.group: Indices = np.full(size, -1)
+        #: Conditions with the same `network` are joined by columns that cost nothing, such as flows.
+        self.network: Indices = np.full(size, -1)
         self.assumed: Flags = np.zeros(size, dtype=bool)
         self._lowest, self._highest, self._reach = np.zeros(size), np.zeros(size), np.zeros(size)
         for number, level in enumerate(conditions.problem.levels):
@@ -57,6 +59,9 @@ class DualBounds:
         counts = np.diff(merged.indptr)
         joins = (counts == 2) & costless & (np.abs(merged.sum(axis=0)) < _ZERO)
         _, parts = connected_components(abs(merged) @ abs(merged).T, directed=False)
+        carriers = abs(merged[:, np.flatnonzero(costless)])
+        networks = connected_components(carriers @ carriers.T, directed=False)[1]
+        self.network[rows[live]] = networks[groups[live]] + self.network.max() + 1
         entries = merged.tocoo()
         for part in np.unique(parts):
             inside, here = live[parts[groups[live]] == part], parts[entries.row] == part

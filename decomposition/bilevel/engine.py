@@ -86,6 +86,8 @@ class Bilevel:
         Assumed bounds play no part in it, and are widened until they do not cut it off.
         """
         values = values[: len(self.problem.program.cost)]
+        if self.problem.program.violation(values) > 10 * PRECISION * np.abs(values).max(initial=1.0):
+            return None
         lower, upper = self._bounds.box(self.widening)
         boxed = self._pricer.best(values, lower, upper)
         assumed, conditions = self._bounds.assumed, self._conditions

@@ -54,7 +54,15 @@ class Ladder:
             for above in (False, True):
                 side = (entries.indices == column) & ((entries.data * slopes[column] < 0) == above)
                 self._switches.append(_Switch(limits[side], costs[0], above))
-        self._splits: set[float] = set()
+        # Without congestion the price is another group's, so their costs make good first splits.
+        neighbours = (bounds.network == bounds.network[self._condition]) & conditions.priced
+        totals = neighbours @ conditions.own
+        compared = np.flatnonzero(np.abs(totals) == 1)
+        self._splits = {
+            round(float(cost), 9)
+            for costs in (bounds.cheapest, bounds.dearest)
+            for cost in (costs[compared] / totals[compared])
+        }
         self._ranges: dict[tuple[bool, ...], tuple[float, float]] = {}
         self._payment: list[tuple[int, float]] = []
 
@@ -73,7 +81,7 @@ class Ladder:
 
     def _stretches(self, lowest: float, highest: float) -> list[tuple[float, float]]:
         rungs = [rung for rung in self._rungs if lowest - _SAME_PRICE <= rung <= highest + _SAME_PRICE]
-        ends = sorted({lowest, highest, *rungs, *self._splits})
+        ends = sorted({lowest, highest, *rungs, *(split for split in self._splits if lowest < split < highest)})
         between = [(low, high) for low, high in pairwise(ends) if high - low > _SAME_PRICE]
         return sorted([(rung, rung) for rung in rungs] + between) or [(lowest, highest)]
 

@@ -113,7 +113,11 @@ def outcome(best: Strategy, shaded: Strategy | None, at_cost: Strategy | None) -
         prices = [(name, *each) for name, found in best.product_prices.items() for each in enumerate(found + 0.0, 1)]
         tables["product_prices"] = ResultTable.from_rows({"product": "", "step": "", "price": "$"}, prices, True)
 
-    notes = [f"The markets cannot clear with {name}." for name, strategy in strategies.items() if not strategy]
+    notes = [
+        f"No plain clearing of the markets was found with {name}."
+        for name, strategy in strategies.items()
+        if not strategy
+    ]
     if shaded and best.model.stores and (drift := shaded.levels()[1]) > 1e-3 * best.model.links.upper.max():
         notes.append(f"With shaded offers a store misses its limits or its closing level by up to {drift:,.2f} MWh.")
     if best.model.stores and len(best.weights):

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridhedge.decomposition.bilevel import Point, clear
+from gridhedge.decomposition.bilevel import Point
 from gridhedge.decomposition.linear import Floats, LinearProgram
 from gridhedge.decomposition.solvers.highs import Ending, Highs
 from gridhedge.models.bidding.model import Bidding
@@ -66,7 +66,7 @@ def clear_at_cost(model: Bidding) -> AtCost:
             own[part.opening_stocks] = (parts[len(points) - 1].problem.usage @ points[-1].values)[
                 part.intake_count + 1 :: 2
             ]
-        if (point := clear(part.problem, own, prices, part.energy_levels)) is None:
+        if (point := part.clear(own, prices, part.energy_levels)) is None:
             return AtCost(None, reward)
         points.append(point)
     return AtCost(points, reward)

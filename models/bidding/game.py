@@ -97,6 +97,8 @@ class Game:
     #: The firm's profit apart from what the markets pay it.
     profit: list[Any] = field(default_factory=list)
     bids: list[Bid] = field(default_factory=list)
+    #: Gas that the firm nominates, each with the row that equates it to what its plant burns.
+    nominations: list[tuple[Any, Any]] = field(default_factory=list)
     #: Day-ahead awards, and the firm's energy prices.
     schedule: dict[Key, Any] = field(default_factory=dict)
     prices: dict[Key, Any] = field(default_factory=dict)
@@ -154,7 +156,7 @@ class Game:
         heat_rate = float(gas.data("generators", "heat_rate")[row, step])
         most = heat_rate * self.data("generators", "capacity")[row, step]
         fuel = self.decision("fuel", -most, most)
-        self.model.rules.add(fuel == heat_rate * output)
+        self.nominations.append((fuel, self.model.rules.add(fuel - heat_rate * output == 0)))
         gas.gas[self.study["generators"].index("gas_node")[row]][step] += [heat_rate * output, -fuel]
         gas.owned.append(fuel)
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from gridhedge.decomposition.bilevel import BilevelTemplate, Point
+from gridhedge.decomposition.bilevel import BilevelTemplate, Point, clear
 from gridhedge.decomposition.linear import Floats
 from gridhedge.models.bidding.balancing import add_balancing
 from gridhedge.models.bidding.certificates import CERTIFICATES, add_certificates, certified
@@ -17,6 +17,8 @@ from gridhedge.models.components.operation import Data
 from gridhedge.models.market.offers import OFFERS, holds_expected_levels
 from gridhedge.models.study import Study
 from gridhedge.models.study.families.market import WAYS
+
+_NOMINATIONS = 8
 
 
 def level_weights(study: Study) -> Floats:
@@ -57,6 +59,7 @@ class Part:
         template = BilevelTemplate(game.model, game.followers(), game.inputs, usage)
         self.problem = template.problem()
         self.opening_stocks = template.locate(opening for opening, _ in stocks)
+        self._fuels, self._fuel_rows = (template.locate(pair[side] for pair in game.nominations) for side in (0, 1))
         self._blocks = [_Blocks(power.model.name, gas.model.name, power.data) for power, gas in stages]
 
         def place(part: Any) -> Any:
@@ -66,6 +69,18 @@ class Part:
             replace(bid, **{name: place(getattr(bid, name)) for name in ("price", "award", "market", "quantity")})
             for bid in game.bids
         ]
+
+    def clear(self, values: Floats, duals: Floats | None = None, first: int = 0) -> Point | None:
+        """The plain clearing, repeated until the firm nominates the gas that it burns. None if there is none."""
+        for _ in range(_NOMINATIONS):
+            if (point := clear(self.problem, values, duals, first)) is None:
+                break
+            surplus = self.problem.program.matrix[self._fuel_rows] @ point.values
+            if np.abs(surplus).max(initial=0.0) < 1e-7:
+                return point
+            values = point.values.copy()
+            values[self._fuels] -= surplus
+        return None
 
     def data(self, stage: int = 0) -> Data:
         return self._blocks[stage].data

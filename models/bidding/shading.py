@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridhedge.decomposition.bilevel import Point, clear
+from gridhedge.decomposition.bilevel import Point
 from gridhedge.decomposition.linear import Floats
 from gridhedge.models.bidding.certificates import CERTIFICATES
 from gridhedge.models.bidding.game import Bid
@@ -66,9 +66,9 @@ def _shade_part(part: Part, planned: Point, values: Floats) -> Point | None:
     small = volume * (2 * tick + 2 * _QUANTITY_SHADE * worth) + _AWARDED
     exact, values = values, values.copy()
     values[quantities] *= 1 - _QUANTITY_SHADE
-    best = clear(problem, values) or clear(problem, exact)
+    best = part.clear(values) or part.clear(exact)
     for bid in bids:
         for ticks in _TICKS if loss(best) > small else ():
-            trial = clear(problem, shifted(values if best is None else best.values, bid, ticks))
+            trial = part.clear(shifted(values if best is None else best.values, bid, ticks))
             best = trial if loss(trial) < loss(best) - _AWARDED else best
     return best
