@@ -44,9 +44,14 @@ class Job:
         exit_status, errors = launch.run_ranks(self.options.ranks, "gridhedge.rank", [order], log.info)
         if exit_status == InputError.exit_status:
             open_study(self.study, self.options)  # A faulty study is raised here as itself, with its list of faults.
+            raise InputError(errors)
+        if exit_status == GridhedgeError.exit_status and errors:
+            raise GridhedgeError(errors)
         if exit_status != 0:
-            kind = InputError if exit_status == InputError.exit_status else GridhedgeError
-            raise kind(errors or f"A rank ended abruptly (status {exit_status}); it may have run out of memory.")
+            raise GridhedgeError(
+                f"{errors}\nA rank was killed (status {exit_status}); it may have run out of memory. "
+                "To go on from the last checkpoint, run the same command with --resume.".lstrip()
+            )
         if errors:
             log.warning("%s", errors)
         return str(json.loads((self.out / RESULT_JSON).read_text(encoding="utf-8"))["status"])
