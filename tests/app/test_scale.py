@@ -69,5 +69,7 @@ def test_the_command_measures_what_it_can_and_projects_the_rest(tmp_path):
     assert table.loc[1, "peak_megabytes_a_rank"] > 20
     assert (table.filter(like="_seconds") >= 0).all(axis=None)
     one = Timing.read(tmp_path / "ranks-1")
-    assert replay.projected(one, 1).seconds == pytest.approx(table.loc[1, "seconds"])
+    assert replay.projected(one, 1).seconds == pytest.approx(
+        table.loc[1, "seconds"] - table.loc[1, "communication_seconds"]
+    )
     assert all(call.order_bytes and call.ranks[0].answer_bytes for call in one.calls)

@@ -4,6 +4,8 @@
 # Start it under `unshare --net --mount --uts`, which makes the first host and keeps all this off the real network.
 set -euo pipefail
 export PATH=$PATH:/usr/sbin:/sbin TMPDIR=$PWD
+# Otherwise MPI notices that both hosts run on one kernel, and takes a short cut through its memory.
+export UCX_TLS=tcp,self FI_PROVIDER=tcp
 
 # MPI finds the network devices through /sys, which shows those of the namespace that mounted it.
 prepare='hostname "$0"; mount -t sysfs none /sys; mount -t tmpfs none /dev/shm; ip link set lo up'
@@ -18,6 +20,9 @@ ip link add cable type veth peer name cable netns $second
 ip address add 10.0.0.1/24 dev cable
 ip link set cable up
 nsenter --target $second --net sh -ec 'ip address add 10.0.0.2/24 dev cable; ip link set cable up'
+for host in $$ $second; do
+    until nsenter --target $host --net ip link show cable | grep 'state UP' >/dev/null; do sleep 0.1; done
+done
 
 # It stands in for ssh, whose first arguments are -x and the host.
 cat >remote <<END
