@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from gridhedge import __version__
 from gridhedge.commands import COMMANDS
 from gridhedge.console import exit_status_of
-from gridhedge.hpc.launch import ONE_THREAD, note_exit_status
+from gridhedge.hpc.launch import ONE_THREAD, end_with
 
 _EXIT_STATUSES = (
     "exit status: 0 solved to the gap; 1 failure; 2 bad input or usage; 3 infeasible or unbounded; 4 stopped early"
@@ -39,4 +39,4 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     parsed = build_parser().parse_args(arguments)
-    return note_exit_status(exit_status_of(lambda: parsed.run(parsed)))
+    return end_with(exit_status_of(lambda: parsed.run(parsed)))

@@ -21,4 +21,4 @@ def _work(order: str) -> int:
 
 
 if __name__ == "__main__":
-    raise SystemExit(exit_status_of(lambda: _work(sys.argv[1])))
+    raise SystemExit(launch.end_with(exit_status_of(lambda: _work(sys.argv[1]))))

@@ -86,7 +86,7 @@ class Run:
 
     def reason_to_stop(self) -> str | None:
         """A signal to any rank, or a limit. The limits count from this command's start, not from an earlier run's."""
-        self.team.rank.reason_to_stop()  # Hears from the other ranks.
+        stopping.hear()
         if reason := stopping.requested():
             return reason
         if self.time_limit is not None and self.seconds_left <= 0:

@@ -42,11 +42,17 @@ def _is_first() -> bool:
     return next((os.environ[name] for name in _RANK_VARIABLES if name in os.environ), "0") == "0"
 
 
-def note_exit_status(exit_status: int) -> int:
+def end_with(exit_status: int) -> int:
     """Tell a batch script how the leader ended. The launcher may report a rank that it then killed instead."""
     if (file := os.environ.get("GRIDHEDGE_STATUS_FILE")) and _is_first():
         with suppress(OSError):
             Path(file).write_text(f"{exit_status}\n", encoding="ascii")
+    if stopping.has_left_work():
+        # An orderly end of Python would pull the libraries from under a solver that is still running.
+        sys.stdout.flush()
+        if mpi := sys.modules.get("mpi4py.MPI"):
+            mpi.Finalize()
+        os._exit(exit_status)
     return exit_status
 
 
@@ -58,6 +64,7 @@ def lead(work: Callable[[Team], T], preload: Sequence[str] = ()) -> T | None:
     if launched_ranks() == 1:
         return work(Team())
     team = _join()
+    stopping.set_relay(team.rank.relay_stop)
     try:
         if not team.leads:
             for module in preload:
@@ -78,6 +85,8 @@ def lead(work: Callable[[Team], T], preload: Sequence[str] = ()) -> T | None:
                 traceback.print_exc()
             team.rank.communicator.Abort(1)
         raise
+    finally:
+        stopping.set_relay(None)
 
 
 def _join() -> Team:

@@ -8,16 +8,23 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
 from types import FrameType
+from typing import TypeVar
 
 from gridhedge.hpc.errors import GridhedgeError
+
+T = TypeVar("T")
 
 SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGUSR1") if hasattr(signal, name)]
 #: A launcher may pass on a Ctrl-C that the terminal has already delivered. That is not a second one.
 _ECHO_SECONDS = 1.0
+#: Work on a thread gets this long to end by itself once the run stops.
+_PATIENCE_SECONDS = 2.0
+_WORKER = "gridhedge-work"
 
 
 class StoppedError(GridhedgeError):
@@ -34,6 +41,7 @@ class _State:
     deadline: float = math.inf
     time_limit: float = math.inf
     finishing: bool = False
+    relay: Callable[[], None] | None = None
 
 
 _state = _State()
@@ -56,6 +64,39 @@ def reason() -> str | None:
     if _state.request is None and time.monotonic() >= _state.deadline:
         return time_is_up(_state.time_limit)
     return _state.request
+
+
+def hear() -> str | None:
+    """The `reason`, after passing on any request to the other ranks and taking theirs. Not for other threads."""
+    if _state.relay is not None:
+        _state.relay()
+    return reason()
+
+
+def set_relay(relay: Callable[[], None] | None) -> None:
+    _state.relay = relay
+
+
+def wait_for(work: Callable[[], T]) -> T:
+    """Run `work` on a thread. If the run stops and it does not, leave it behind and raise StoppedError."""
+    future: Future[T] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except Exception as error:
+            future.set_exception(error)
+
+    (worker := threading.Thread(target=run, name=_WORKER, daemon=True)).start()
+    while not wait([future], 0.05).done:
+        if (why := hear()) and not wait([future], _PATIENCE_SECONDS).done:
+            raise StoppedError(why)
+    worker.join()
+    return future.result()
+
+
+def has_left_work() -> bool:
+    return any(thread.name == _WORKER for thread in threading.enumerate())
 
 
 def time_is_up(time_limit: float) -> str:

@@ -40,15 +40,16 @@ class Rank:
 
     def reason_to_stop(self) -> str | None:
         """A signal to any rank, or the time limit. It takes microseconds."""
-        if self.size > 1:
-            while (message := self.communicator.improbe(tag=_STOP_TAG)) is not None:
-                stopping.request(message.recv())
-            if stopping.requested() and not self._has_told:
-                # The leader passes it on. A message this short is sent without waiting for its reader.
-                self._has_told = True
-                for other in [0] if self.number else range(1, self.size):
-                    self.communicator.send(stopping.requested(), other, _STOP_TAG)
-        return stopping.reason()
+        return stopping.hear()
+
+    def relay_stop(self) -> None:
+        while (message := self.communicator.improbe(tag=_STOP_TAG)) is not None:
+            stopping.request(message.recv())
+        if stopping.requested() and not self._has_told:
+            # The leader passes it on. A message this short is sent without waiting for its reader.
+            self._has_told = True
+            for other in [0] if self.number else range(1, self.size):
+                self.communicator.send(stopping.requested(), other, _STOP_TAG)
 
 
 class Team:
@@ -142,7 +143,7 @@ class Team:
         request = self._communicator.Ibarrier()
         began = time.monotonic()
         while not request.Test():
-            self.rank.reason_to_stop()
+            self.rank.relay_stop()
             time.sleep(min(_POLL_SECONDS + 0.01 * (time.monotonic() - began), _LONGEST_POLL_SECONDS))
 
 
