@@ -92,18 +92,19 @@ def ranking(
 
 
 def columns(title: str, unit: str, groups: Mapping[str, pd.Series], limit: pd.Series | None = None) -> Chart | None:
-    """Bars side by side, with a mark for each `limit`."""
+    """Bars side by side, with a mark for each `limit`. One bar alone, or nothing but zeros, is not worth a chart."""
     groups = {name: values for name, values in groups.items() if len(values)}
-    if not groups:
+    size = max((values.abs().max() for values in groups.values()), default=0.0)
+    if size < 1e-6 or sum(map(len, groups.values())) + (limit is not None and len(limit)) < 2:
         return None
-    divisor, unit = _scaled(max(values.abs().max() for values in groups.values()), unit)
+    divisor, unit = _scaled(size, unit)
     traces = [
         {"type": "bar", "name": text(name), "x": _categories(values.index), "y": numbers(values / divisor)}
         | {"marker": {"color": shade}}
         for (name, values), shade in zip(groups.items(), cycle(SEQUENCE))
     ]
     if limit is not None and len(limit):
-        marker = {"symbol": "line-ew", "size": 30, "line": {"color": ALARM, "width": 3}}
+        marker = {"symbol": "line-ew", "size": 40, "line": {"color": ALARM, "width": 3}}
         traces.append(
             {"mode": "markers", "name": "cap", "x": _categories(limit.index), "y": numbers(limit / divisor)}
             | {"marker": marker}

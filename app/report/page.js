@@ -4,7 +4,7 @@ const data = JSON.parse(document.getElementById("data").textContent);
 const KEYS = ["Period", "Scenario", "Slice", "Hours"];
 
 function draw(element, traces, layout) {
-  const axis = { automargin: true, gridcolor: "#e8ebef", zerolinecolor: "#aab2bc", hoverformat: ",.4~r" };
+  const axis = { automargin: true, gridcolor: "#e8ebef", zerolinecolor: "#aab2bc", hoverformat: ",.4~r", ticksuffix: " " };
   const whole = {
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#3b4654" },
     margin: { l: 8, r: 8, t: 10, b: 8 },

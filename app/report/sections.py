@@ -10,16 +10,16 @@ from gridhedge.report.wording import label, scale
 _DURATION_POINTS = 201
 #: A flow within this share of its limit is at the limit.
 _AT_LIMIT = 1e-4
-_EXPECTED = "The mean over the scenarios."
 
 
 def sections(source: Source) -> dict[str, list[Chart | None]]:
+    expected = "The mean over the scenarios." * (source.runs["scenario"].nunique() > 1)
     return {
         "Supply": [
             by_technology("Built", "MW", source.built),
-            by_technology("Capacity of generators and storage", "MW", source.capacity),
-            by_technology("Generation", f"MWh{source.span}", source.generation, _EXPECTED),
-            _unless_zero(columns("Lost load", f"MWh{source.span}", {"lost load": source.figure("lost_load")})),
+            by_technology("Capacity", "MW", source.capacity),
+            by_technology("Generation", f"MWh{source.span}", source.generation, expected),
+            columns("Lost load", f"MWh{source.span}", {"lost load": source.figure("lost_load")}),
         ],
         "Carbon": [_emissions(source), carbon_prices({"carbon price": source})],
         "Prices": [chart for market in ("power", "gas") for chart in _prices(source, market)],
@@ -31,19 +31,15 @@ def sections(source: Source) -> dict[str, list[Chart | None]]:
     }
 
 
-def _unless_zero(chart: Chart | None) -> Chart | None:
-    return chart if chart and any(abs(value or 0) > 1e-6 for trace in chart.traces for value in trace["y"]) else None
-
-
 def _emissions(source: Source) -> Chart | None:
     emissions, cap = source.figure("emissions"), source.figure("carbon_cap")
     title = "Emissions against the cap" if len(cap) else "Emissions"
-    return _unless_zero(columns(title, f"t CO2{source.span}", {"emissions": emissions}, cap))
+    return columns(title, f"t CO2{source.span}", {"emissions": emissions}, cap)
 
 
 def carbon_prices(sources: dict[str, Source]) -> Chart | None:
     prices = {name: pd.Series(source.carbon_price, dtype=float) for name, source in sources.items()}
-    return _unless_zero(columns("Carbon price, tax included", "$/t", prices))
+    return columns("Carbon price, tax included", "$/t", prices)
 
 
 def _prices(source: Source, market: str) -> list[Chart | None]:
@@ -114,8 +110,14 @@ def _profits(source: Source, name: str) -> Chart | None:
     profits = table.groupby(table[key].replace("", "no owner"))["profit"].sum().sort_values(ascending=False)
     title = {"investments": "Profit of builds, present value", "profits": "Profit by asset"}.get(name)
     caption = "At an optimum a build breaks even, unless a limit holds it back." if name == "investments" else ""
+    caption = "" if source.options.get("plan") else caption
     unit = table.attrs["units"].get("profit") or "$"
-    return ranking(title or f"Profit: {label(name).lower()}", unit, profits[profits.abs() >= 0.005], caption)
+    return ranking(
+        title or f"Profit: {label(name).lower()}",
+        unit,
+        profits[profits.abs() > 1e-7 * abs(source.objective or 1.0)],
+        caption,
+    )
 
 
 def convergence(source: Source) -> list[Chart | None]:

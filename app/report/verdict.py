@@ -26,7 +26,13 @@ def headline(source: Source) -> str:
         return "Stopped before any solution was found"
     if source.status == "stopped":
         return "Stopped early: this solution is feasible, but is not proven to be the best"
-    return f"Solved to within {percentage(source.gap)} of the optimum" if source.gap else "Solved to the optimum"
+    if source.options.get("plan"):
+        return "An earlier plan, operated through this study"
+    return (
+        f"Solved to within {percentage(max(source.gap, 1e-6))} of the optimum"
+        if source.gap
+        else "Solved to the optimum"
+    )
 
 
 def verdict(source: Source) -> str:
@@ -56,6 +62,7 @@ def _tiles(source: Source) -> list[tuple[str, str, str]]:
     for name, values, unit, span in (
         ("Emissions", source.figure("emissions"), "t", source.span),
         ("Carbon price", pd.Series(source.carbon_price, dtype=float), "$/t", ""),
+        ("Mean power price", source.figure("mean_power_price", "day_ahead_power_price"), "$/MWh", ""),
         ("Lost load", source.figure("lost_load"), "MWh", source.span),
     ):
         if len(values) > 1:
@@ -85,10 +92,14 @@ def _findings(source: Source) -> list[tuple[str, str]]:
         )
     if (overrun := audit.get("cap_violation") or 0.0) > _TOLERANCE:
         found.append(("caution", f"A cap or budget is overrun by {percentage(overrun)}."))
-    if "price_value_ratio" in audit and (ratio := audit["price_value_ratio"]) is None:
+    caps = source.figure("carbon_cap")
+    if (source.figure("emissions").reindex(caps.index) > caps + _TOLERANCE * (caps.abs() + 1)).any():
+        found.append(("caution", "Emissions are above the carbon cap."))
+    ratio = audit.get("price_value_ratio")
+    if "price_value_ratio" in audit and ratio is None:
         found.append(("caution", "The prices could not be proven to support this solution."))
-    elif "price_value_ratio" in audit and ratio is not None:
-        text = f"At these prices, all parties together could gain at most {percentage(max(1 - ratio, 0.0))} of the"
+    elif ratio is not None:
+        text = f"At these prices, all parties together could gain at most {percentage(max(1 - ratio, 1e-6))} of the"
         allowed = max(source.options.get("gap") or 0.0, _TOLERANCE)
         found.append(judged(1 - ratio <= 2 * allowed, f"{text} objective by departing from the solution."))
     others = {name: value for name, value in audit.items() if name not in _EXPLAINED}

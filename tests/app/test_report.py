@@ -63,7 +63,7 @@ def test_charts_hold_the_hand_worked_figures(dispatch):
     assert "Solved to the optimum" in page and "1,225 $" in page
     assert charts["Generation"][0]["x"] == [72.5, 10]
     assert charts["Generation"][0]["marker"]["color"][0] == colour("coal")
-    assert charts["Emissions"][0]["y"] == [72.5]
+    assert "<strong>72.5 t</strong>" in page
     assert charts["Lines at their limit"][0]["x"] == [12.5]
     assert charts["Mean power price by place"][0]["x"] == [15, 10]
     coal = hourly["views"][0]["traces"][0]

@@ -11,6 +11,7 @@ import pytest
 import gridhedge
 from gridhedge.cli import main
 from gridhedge.models.study import read_study
+from support.guides import follow
 from support.solving import solve_in_memory
 
 PROJECT = Path(__file__).parents[3]
@@ -69,6 +70,13 @@ def test_an_exported_plan_costs_the_same_to_operate_in_pypsa(networks, tmp_path)
     run_pypsa("solve", *costs)
     for folder, cost in costs.items():
         assert json.loads((folder / "objective.json").read_text()) == pytest.approx(cost, rel=1e-6), folder.name
+
+
+@pytest.mark.slow
+def test_the_manuals_commands(networks, tmp_path, monkeypatch):
+    (tmp_path / "network.nc").symlink_to(networks / "capped.nc")
+    follow("importing.md", slice(1, None), tmp_path, monkeypatch)
+    assert "battery" in (tmp_path / "network/storage_units.csv").read_text()
 
 
 def operating_cost(study, results):
