@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from gridhedge.decomposition.duality import least_violation, program_bound
 from gridhedge.decomposition.linear import Floats, LinearProgram, selection
 from gridhedge.decomposition.solvers.highs import Ending, SolverError
+from gridhedge.hpc import stopping
 
 _STATUS = clarabel.SolverStatus
 #: An answer stands at once if its violation and its proven gap are below the first figure, and at last the second.
@@ -41,7 +42,8 @@ class Quadratic:
         """After an infeasible solve they are a Farkas ray."""
         return self._duals
 
-    def solve(self, seconds: float = np.inf) -> Ending:
+    def solve(self, seconds: float | None = None) -> Ending:
+        """Given `seconds`, even infinitely many, it ends with LIMIT after them or when the run stops; else never."""
         program = self._program
         ending = self._attempt(program, seconds)
         if ending is None:
@@ -57,13 +59,13 @@ class Quadratic:
             )
         return ending
 
-    def _attempt(self, program: LinearProgram, seconds: float) -> Ending | None:
+    def _attempt(self, program: LinearProgram, seconds: float | None) -> Ending | None:
         form, least_error, unbounded = _ConicForm(program), _PASSABLE, False
         found = None
         for factor, settings in _ATTEMPTS:
             status, values, duals, spent = form.solve(factor, settings, seconds)
-            seconds -= spent
-            if status == _STATUS.MaxTime:
+            seconds = None if seconds is None else seconds - spent
+            if status in (_STATUS.MaxTime, _STATUS.CallbackTerminated):
                 return found or Ending.LIMIT
             if status == _STATUS.PrimalInfeasible and found is None and factor != 1.0:
                 return None
@@ -112,7 +114,7 @@ class _ConicForm:
         #: What a column of ordinary size and cost adds to the objective, or 1 if that is more.
         self.typical_cost = max(self._unit * self._cost_unit, 1.0)
 
-    def solve(self, factor: float, options: dict[str, Any], seconds: float) -> tuple[Any, Floats, Floats, float]:
+    def solve(self, factor: float, options: dict[str, Any], seconds: float | None) -> tuple[Any, Floats, Floats, float]:
         """Clarabel's status, the values, the row duals and the seconds spent."""
         program, unit = self._program, factor * self._unit
         values, count = self._fixed.copy(), len(program.row_lower)
@@ -124,19 +126,23 @@ class _ConicForm:
         matrix.data *= np.repeat(self._signs * scales, np.diff(matrix.indptr))
         costs, cost_unit = program.cost[self._free], self._cost_unit
         settings = clarabel.DefaultSettings()
-        settings.verbose, settings.max_threads, settings.time_limit = False, 1, max(seconds, 0.0)
+        settings.verbose, settings.max_threads = False, 1
+        settings.time_limit = np.inf if seconds is None else max(seconds, 0.0)
         settings.direct_solve_method = "qdldl"
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-11
         for name, value in options.items():
             setattr(settings, name, value)
-        solution = clarabel.DefaultSolver(
+        solver = clarabel.DefaultSolver(
             sp.diags_array(self._curvature * unit / cost_unit, format="csc"),
             costs / cost_unit,
             matrix.tocsc(),
             self._limits * scales / unit,
             [clarabel.ZeroConeT(self._equalities), clarabel.NonnegativeConeT(len(self._rows) - self._equalities)],
             settings,
-        ).solve()
+        )
+        if seconds is not None:
+            solver.set_termination_callback(lambda _: stopping.reason() is not None)
+        solution = solver.solve()
         values[self._free] = unit * np.array(solution.x)
         duals = np.bincount(self._rows, -cost_unit * self._signs * scales * np.array(solution.z), count)[:count]
         return solution.status, np.clip(values, program.lower, program.upper), duals.astype(float), solution.solve_time
