@@ -12,12 +12,11 @@ from gridhedge.decomposition.run import Run, Status
 from gridhedge.decomposition.solvers.highs import SolverError
 from gridhedge.hpc.errors import InputError
 from gridhedge.hpc.progress import doing
-from gridhedge.models.bidding.accounts import Strategy, outcome
+from gridhedge.models.bidding.accounts import QUANTITIES, Strategy, outcome
 from gridhedge.models.bidding.at_cost import clear_at_cost
 from gridhedge.models.bidding.conflicts import why_infeasible
 from gridhedge.models.bidding.model import Bidding
 from gridhedge.models.bidding.shading import at_clearing_prices, shade
-from gridhedge.models.components.system import QUANTITIES
 from gridhedge.models.study import Study
 from gridhedge.options import Options
 from gridhedge.writer import Conclusion, ResultWriter

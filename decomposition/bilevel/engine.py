@@ -85,8 +85,10 @@ class Bilevel:
 
         Assumed bounds play no part in it, and are widened until they do not cut it off.
         """
-        values = values[: len(self.problem.program.cost)]
-        if self.problem.program.violation(values) > 10 * PRECISION * np.abs(values).max(initial=1.0):
+        program, offers = self.problem.program, self.problem.offer_columns
+        values = values[: len(program.cost)].copy()
+        values[offers] = np.clip(values[offers], program.lower[offers], program.upper[offers])
+        if program.violation(values) > 10 * PRECISION * np.abs(values).max(initial=1.0):
             return None
         lower, upper = self._bounds.box(self.widening)
         boxed = self._pricer.best(values, lower, upper)

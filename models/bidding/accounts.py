@@ -1,6 +1,6 @@
 """A bidding solution in its user's terms: offers, awards, prices, and what the firm gains and consumers pay."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,9 +9,13 @@ from gridhedge.decomposition.linear import Floats
 from gridhedge.models.bidding.certificates import CERTIFICATES, obligation
 from gridhedge.models.bidding.game import Window
 from gridhedge.models.bidding.model import Bidding
+from gridhedge.models.components import system
 from gridhedge.models.market.data import DayAheadData
 from gridhedge.models.outcome import Moments, Outcome, ResultTable
 from gridhedge.models.text import aligned
+
+_COMPARED = ("power_price", "dispatch")
+QUANTITIES = system.QUANTITIES | {f"{name}_at_cost": replace(system.QUANTITIES[name], market="") for name in _COMPARED}
 
 _OFFER_UNITS = {"name": "", "product": "", "step": "", "offer_price": "$/MWh", "offer_quantity": "MW", "award": "MW"}
 _OFFER_UNITS |= {"price": "$/MWh", "shaded_price": "$/MWh", "shaded_quantity": "MW", "shaded_award": "MW"}
@@ -127,4 +131,7 @@ def outcome(best: Strategy, shaded: Strategy | None, at_cost: Strategy | None) -
     headings = ("profit $", "gain $", "consumers pay $", "lost load MWh")
     summary = aligned(headings, [(name.capitalize(), numbers, 2) for name, *numbers in rows])
     carbon_price = {"all": float(study.setting_by_period("carbon", "price")[0])}
-    return Outcome(tables, carbon_price, notes, summary, best.moments())
+    moments = best.moments()
+    for moment, stage in zip(moments, at_cost.stages if at_cost else (), strict=False):
+        moment.values |= {f"{name}_at_cost": stage[name] for name in _COMPARED}
+    return Outcome(tables, carbon_price, notes, summary, moments)
