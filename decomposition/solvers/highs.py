@@ -154,7 +154,10 @@ class Highs:
             return file.read_bytes() if file.exists() else b""
 
     def _run(self) -> Ending | None:
-        self._solver.run()
+        if self._solver.run() == highspy.HighsStatus.kError and self._solver.getModelStatus() == _STATUS.kNotset:
+            # HiGHS refuses to start if the user's own code has used it with another number of threads.
+            self._solver.resetGlobalScheduler(True)
+            self._solver.run()
         status = self._solver.getModelStatus()
         if status == _STATUS.kModelEmpty:
             program = self._solver.getLp()
