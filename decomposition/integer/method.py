@@ -4,11 +4,15 @@ Where every block shares only binary columns and enters no link, exact cuts clos
 raise the bound towards that of the blocks' convex envelopes, and the run stops when the gap no longer narrows.
 """
 
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from gridhedge.decomposition import conflicts
+from gridhedge.decomposition.benders.master import Master
 from gridhedge.decomposition.benders.method import VerdictError
 from gridhedge.decomposition.block_solver import Answer
 from gridhedge.decomposition.duality import DualBound
@@ -45,8 +49,10 @@ _STALLED = (
 
 def solve(program: Program, run: Run) -> Finding:
     try:
+        incumbent = Incumbent(program, run)
         relaxation = Relaxation(RelaxedRecourse(program), RelaxedRun(run))
-        return IntegerBenders(program, run, relaxation.solve(), relaxation.parts).solve()
+        relaxed = None if run.resumed and "relaxed" not in run.resumed else relaxation.solve()
+        return IntegerBenders(program, run, incumbent, relaxation.parts).solve(relaxed)
     except VerdictError as verdict:
         if verdict.finding.verdict is not Status.UNBOUNDED:
             return verdict.finding
@@ -57,29 +63,53 @@ def solve(program: Program, run: Run) -> Finding:
 
 
 class IntegerBenders:
-    def __init__(self, program: Program, run: Run, relaxed: Finding, parts: Parts) -> None:
-        self._program, self._run, self._relaxed = program, run, relaxed
+    def __init__(self, program: Program, run: Run, incumbent: Incumbent, parts: Parts) -> None:
+        self._program, self._run, self._incumbent = program, run, incumbent
         self._pool, self._space, self._cuts, self._master = parts.pool, parts.space, parts.cuts, parts.master
         self._first = with_implied_bounds(program.first_stage)
         binary = two_valued(self._first)
         self._exact = np.array([binary[block.shared].all() and not len(block.links) for block in self._pool.outlines])
-        self._incumbent = Incumbent(program, run)
-        self._lower = relaxed.lower
+        self._lower = -np.inf
         self._centre: Floats | None = None
         self._evaluated: set[bytes] = set()
         self._strengthened = 0
         self._best_spread, self._stalled = np.inf, 0
 
-    def solve(self) -> Finding:
+    def solve(self, relaxed: Finding | None) -> Finding:
+        """Go on from the relaxation's finding or, without one, from the checkpoint."""
+        run = self._run
+        if relaxed is None:
+            with run.finishing():
+                self._restore(run.resumed or {})
+        elif reason := run.reason_to_stop():
+            self._begin(relaxed)  # The checkpoint stays that of the relaxation, which may be unfinished.
+            return Finding(self._lower, self._incumbent.candidate(), message=reason)
+        else:
+            self._begin(relaxed)
         try:
-            if (relaxed := self._relaxed.candidate) is not None:
-                self._incumbent.consider(relaxed.first_stage, relaxed.link_prices, self._lower)
-            elif self._run.seconds_left > 0 and (point := self._solve_master()) is not None:
-                self._incumbent.consider(point[: self._space.first_size], self._master.prices().links, self._lower)
             reason = self._iterate()
         except StoppedError as stop:
             reason = str(stop)
+        run.checkpoint(self._snapshot, force=True)
         return Finding(self._lower, self._incumbent.candidate(), message=reason)
+
+    def _begin(self, relaxed: Finding) -> None:
+        self._lower = relaxed.lower
+        with suppress(StoppedError):
+            if (plan := relaxed.candidate) is not None:
+                self._incumbent.consider(plan.first_stage, plan.link_prices, self._lower)
+            elif self._run.seconds_left > 0 and (point := self._solve_master()) is not None:
+                self._incumbent.consider(point[: self._space.first_size], self._master.prices().links, self._lower)
+
+    def _snapshot(self) -> dict[str, Any]:
+        parts = {"cuts": self._cuts.snapshot(), "incumbent": self._incumbent.snapshot()}
+        return parts | {"lower": self._lower, "cost_unit": self._master.cost_unit, "centre": self._centre}
+
+    def _restore(self, saved: Mapping[str, Any]) -> None:
+        self._cuts.restore(saved["cuts"])
+        self._master = Master(self._space, self._cuts, saved["cost_unit"])
+        self._lower, self._centre = saved["lower"], saved["centre"]
+        self._incumbent.restore(saved["incumbent"])
 
     def _iterate(self) -> str:
         """Until the gap is closed, or else why it is not."""
@@ -87,6 +117,7 @@ class IntegerBenders:
             point = None if self._is_closed() else self._solve_master()
             remark = "" if point is None or self._is_closed() else self._cut_off(point)
             self._run.record(self._lower, self._incumbent.cost, remark)
+            self._run.checkpoint(self._snapshot)
             if self._is_closed():
                 break
             self._stalled += point is None

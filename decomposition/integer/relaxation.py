@@ -1,7 +1,9 @@
 """The first phase of Benders with integer blocks: the usual loop, with the blocks allowed fractions."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from gridhedge.decomposition.benders.cuts import Cuts
 from gridhedge.decomposition.benders.master import Master
@@ -14,7 +16,7 @@ from gridhedge.decomposition.run import Run, relative_gap
 #: The relaxation is solved to this share of the run's gap, but no finer than the second figure: later cuts move it.
 _GAP_SHARE = 0.3
 _FINEST_GAP = 1e-4
-#: Once it has a solution, it may use this share of the time limit.
+#: It may use this share of the time limit.
 _TIME_SHARE = 0.5
 
 
@@ -24,10 +26,13 @@ class RelaxedRun(InnerRun):
     def __init__(self, outer: Run) -> None:
         super().__init__(outer, max(_GAP_SHARE * outer.gap, _FINEST_GAP))
         self._outer = outer
+        self.resumed = (outer.resumed or {}).get("relaxed")
+
+    def checkpoint(self, snapshot: Callable[[], dict[str, Any]], force: bool = False) -> None:
+        self._outer.checkpoint(lambda: {"relaxed": snapshot()}, force)
 
     def reason_to_stop(self) -> str | None:
-        has_solution = bool(self.history) and math.isfinite(self.history[-1].upper)
-        if has_solution and self.seconds > _TIME_SHARE * (self.time_limit or math.inf):
+        if self.history and self.seconds > _TIME_SHARE * (self.time_limit or math.inf):
             return "the relaxation's share of the time is used"
         return self._outer.reason_to_stop()
 

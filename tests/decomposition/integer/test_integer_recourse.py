@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from gridhedge.decomposition import methods
 from gridhedge.decomposition.integer.incumbent import Incumbent
 from gridhedge.decomposition.run import Run
+from gridhedge.hpc.checkpoints import Checkpoints
 from support.programs import Listed, linear, optimum, random_units, solve_program
 
 
@@ -100,3 +101,19 @@ def test_auto_picks_what_can_close_the_gap():
     method, reason = methods.choose_method(random_units(1, binary=False, scenarios=12))
     assert method == "extensive"
     assert "integer" in reason
+
+
+@pytest.mark.parametrize("binary", [True, False])
+@pytest.mark.parametrize("short_by", [1, 6])
+def test_a_stopped_run_goes_on_from_its_checkpoint(tmp_path, binary, short_by):
+    program, whole = random_units(4, binary, scenarios=2), Run(gap=0.02)
+    assert solve_program(program, run=whole).status == "optimal"
+    first, again = Run(gap=0.02, max_iterations=max(len(whole.history) - short_by, 1)), Run(gap=0.02)
+    checkpoints = Checkpoints(tmp_path, 0)
+    first.keep_checkpoints(checkpoints, None)
+    stopped = solve_program(program, run=first)
+    again.keep_checkpoints(checkpoints, checkpoints.load())
+    found = solve_program(program, run=again)
+    assert found.status == "optimal"
+    assert stopped.lower <= found.lower <= optimum(program) + 1e-6 <= found.upper + 2e-6
+    assert len(again.history) - len(first.history) <= short_by + 3
