@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from gridhedge.decomposition.linear import Floats, Indices, selection
-from gridhedge.decomposition.program import Block, Program, Side
+from gridhedge.decomposition.linear import Floats, Indices, LinearProgram, selection
+from gridhedge.decomposition.program import Block, Hints, Program, Side
 
 
 class View(Program):
@@ -92,3 +92,30 @@ def _with_bounds_as_rows(block: Block, columns: Indices) -> Block:
     others = selection(np.setdiff1d(np.arange(size), columns), size)
     lower_slope, upper_slope = ((others.T @ (others @ s)).tocsr() for s in (block.lower_slope, block.upper_slope))
     return replace(block, program=program, coupling=coupling, lower_slope=lower_slope, upper_slope=upper_slope)
+
+
+class Derived(View):
+    """Solved for its bounds alone, so it keeps no readings and names no conflicts."""
+
+    def __init__(self, base: Program) -> None:
+        super().__init__(base)
+        self.markets = ()
+
+    def read_block(self, index: int, block: Block, shared: Floats, values: Floats, duals: Floats) -> None:
+        return None
+
+    def describe(self, block: int | None, family: str, key: Any, side: Side) -> None:
+        return None
+
+
+class FixedFirstStage(Derived):
+    """Only the operation is left to choose. `values` must keep to the first stage's rows, which are dropped."""
+
+    def __init__(self, base: Program, values: Floats) -> None:
+        super().__init__(base)
+        first, none = base.first_stage, np.zeros(0)
+        values = self.start = np.clip(values, first.lower, first.upper)
+        values[first.integers] = np.round(values[first.integers])
+        no_rows = sp.csr_array((0, len(values)))
+        self.first_stage = LinearProgram(first.cost, values, values, no_rows, none, none, offset=first.offset)
+        self.first_stage_hints = Hints()
