@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 from gridhedge.hpc.errors import GridhedgeError, InputError
 
 if TYPE_CHECKING:
-    from gridhedge.api import solve
+    from gridhedge.api import solve, solve_pyomo
     from gridhedge.results import Results, load_results
 
 __version__ = "0.1.0"
-__all__ = ["GridhedgeError", "InputError", "Results", "__version__", "load_results", "solve"]
+__all__ = ["GridhedgeError", "InputError", "Results", "__version__", "load_results", "solve", "solve_pyomo"]
 
 # Imported on first use, so that `gridhedge --help` loads no numerical library.
-_HOMES = {"solve": "api", "Results": "results", "load_results": "results"}
+_HOMES = {"solve": "api", "solve_pyomo": "api", "Results": "results", "load_results": "results"}
 
 
 def __getattr__(name: str) -> Any:

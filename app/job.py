@@ -100,7 +100,7 @@ class Job:
             writing = (checkpoints.seconds_writing, checkpoints.written)
             Timing(seconds, len(run.history), *writing, team.call(this_process), calls).write(self.out)
         lines = ["", *summarise(result, conclusion.outcome.summary), f"Results are in {self.out}"]
-        if conclusion.status is not Status.STOPPED:
+        if conclusion.status is not Status.STOPPED or conclusion.is_finished:
             checkpoints.mark_finished()
         elif checkpoints.exist:
             lines.append("To go on from here, run the same command with --resume.")

@@ -1,7 +1,7 @@
 """The options of a solve, described once for the command line and for Python."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any
@@ -10,7 +10,10 @@ from gridhedge.hpc.errors import InputError
 
 METHODS = ("auto", "benders", "ph", "lagrangian", "extensive")
 #: The options that may differ from those of the checkpoint. All others are taken to change the model or the method.
-FREE_ON_RESUME = ("ranks", "gap", "time_limit", "max_iterations", "resume", "restart", "checkpoint_interval", "timing")
+FREE_ON_RESUME = (
+    *("ranks", "gap", "time_limit", "max_iterations", "resume", "restart", "checkpoint_interval", "timing"),
+    *("replications", "value_of_uncertainty"),
+)
 
 
 def _option(default: Any, kind: type, meaning: str, allowed: str, accepts: Callable[[Any], bool], metavar: str) -> Any:
@@ -35,7 +38,7 @@ class Options:
     method: str = _option(
         "auto",
         str,
-        "how to solve; auto picks by size",
+        "how to solve; auto picks by size and integers, and says why",
         f"one of {', '.join(METHODS)}",
         METHODS.__contains__,
         "|".join(METHODS),
@@ -89,6 +92,16 @@ class Options:
     )
     timing: bool = _switch("record in timing.json where the time went, as `gridhedge scale` does")
     scenario_copies: int = _count(1, "repeat every scenario this many times, as `gridhedge scale --weak` does")
+    value_of_uncertainty: bool = _switch("also find the values of the stochastic solution and of perfect information")
+    samples: int | None = _count(None, "for SMPS: draw this many scenarios, and estimate the gap for all of them")
+    replications: int = _option(
+        10, int, "with --samples: how many more samples test the decision", "2 or more", lambda value: value >= 2, "N"
+    )
+    seed: int = _option(0, int, "with --samples: settles the draws", "0 or more", lambda value: value >= 0, "N")
+    scenarios: int | None = _count(None, "for a Pyomo model: how many scenarios it has")
+    model_args: str | None = _option(
+        None, str, "for a Pyomo model: its own options, as in --model-args='--crops 3'", "text", lambda _: True, "TEXT"
+    )
 
     def __post_init__(self) -> None:
         faults = []
@@ -105,3 +118,9 @@ class Options:
             faults.append("--resume and --restart contradict each other. Give one of them.")
         if faults:
             raise InputError("\n".join(faults))
+
+    def refuse(self, names: Collection[str], why: str) -> None:
+        """An option that would have no effect is a fault, since the user expects one."""
+        for option in fields(self):
+            if option.name in names and getattr(self, option.name) != option.default:
+                raise InputError(f"{flag(option.name)} {why}. Leave it out.")

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+#: Users' own models, whose objectives need not be money.
+WITHOUT_UNITS = ("smps", "pyomo")
 _VIOLATIONS = {
     "power_balance_violation": ("power balance", " MW"),
     "gas_balance_violation": ("gas balance", " GJ/h"),
@@ -16,15 +18,16 @@ def summarise(result: dict[str, Any], model_lines: list[str]) -> list[str]:
     if status in ("infeasible", "unbounded"):
         return lines
     if objective is None:
-        return [*lines, "No feasible solution has been found yet."]
-    lower, upper = (_money(result[bound]) for bound in ("lower_bound", "upper_bound"))
+        return [*lines, *(model_lines or ["No feasible solution has been found yet."]), *result["notes"]]
+    form = "{:z,.10g}" if result["model"] in WITHOUT_UNITS else "{:z,.2f} $"
+    lower, upper = (_amount(result[bound], form) for bound in ("lower_bound", "upper_bound"))
     gap = "unknown" if result["gap"] is None else f"{result['gap']:.4%}"
-    lines.append(f"Objective {_money(objective)}; the optimum lies between {lower} and {upper} (gap {gap}).")
+    lines.append(f"Objective {_amount(objective, form)}; the optimum lies between {lower} and {upper} (gap {gap}).")
     return [*lines, "", *model_lines, "", *_audit_lines(result["audit"]), *result["notes"]]
 
 
-def _money(amount: float | None) -> str:
-    return "an unknown bound" if amount is None else f"{amount:z,.2f} $"
+def _amount(amount: float | None, form: str) -> str:
+    return "an unknown bound" if amount is None else form.format(amount)
 
 
 def _audit_lines(audit: dict[str, float | None]) -> list[str]:

@@ -40,6 +40,8 @@ class Conclusion:
     message: str = ""
     outcome: Outcome = field(default_factory=Outcome)
     audit: dict[str, float] = field(default_factory=dict)
+    #: A run that did all that was asked, yet by its nature proves no optimum, leaves nothing to resume.
+    is_finished: bool = False
 
     @property
     def gap(self) -> float:

@@ -67,6 +67,7 @@ class Run:
     #: The method in use, once known.
     method: str = field(default="", init=False)
     _checkpoints: Checkpoints | None = field(default=None, init=False)
+    _digest: str = field(default="", init=False)
     #: How many iterations the earlier runs made, and how long they took to their last checkpoint.
     _earlier_iterations: int = field(default=0, init=False)
     _earlier_seconds: float = field(default=0.0, init=False)
@@ -104,6 +105,7 @@ class Run:
         self._checkpoints = checkpoints
         if saved is not None:
             self.resumed, self.method = saved["state"], saved["method"]
+            self._digest = saved.get("digest", "")
             self.history = [Iteration(*row) for row in saved["history"].tolist()]
             self._earlier_iterations, self._earlier_seconds = len(self.history), saved["seconds"]
             log.info("Resuming after iteration %d and %.0f s of earlier work.", len(self.history), saved["seconds"])
@@ -115,6 +117,15 @@ class Run:
                 f"Resume with --method {self.method}, or begin again with --restart."
             )
         self.method = method
+
+    def use_model(self, digest: str) -> None:
+        """For a model whose numbers come from more than the files that a checkpoint knows."""
+        if self._digest not in ("", digest):
+            raise InputError(
+                "The model's numbers are not those of the checkpoint: the data that it reads has changed. "
+                "Undo that to resume, or solve it with --restart or another --out."
+            )
+        self._digest = digest
 
     def checkpoint(self, snapshot: Callable[[], dict[str, Any]], force: bool = False) -> None:
         """Save what `snapshot` returns, with the history, if a checkpoint is due. Force one on ending or stopping.
@@ -129,7 +140,8 @@ class Run:
             state = snapshot()
         history = np.array([(step.lower, step.upper, step.seconds) for step in self.history]).reshape(-1, 3)
         seconds = self._earlier_seconds + self.seconds
-        self._checkpoints.save({"method": self.method, "history": history, "seconds": seconds, "state": state}, began)
+        about = {"method": self.method, "digest": self._digest, "history": history, "seconds": seconds}
+        self._checkpoints.save(about | {"state": state}, began)
 
     def record(self, lower: float, upper: float, remark: str = "") -> None:
         """End an iteration. The bounds must hold for the model as stated; one not yet known is infinite."""

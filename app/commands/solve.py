@@ -14,9 +14,14 @@ EXIT_STATUS = {"optimal": 0, "infeasible": 3, "unbounded": 3, "stopped": 4}
 
 
 def add_arguments(parser: ArgumentParser, without: Collection[str] = ()) -> None:
-    parser.add_argument("study", metavar="STUDY", type=Path, help="the study's folder")
     parser.add_argument("--out", metavar="DIR", type=Path, required=True, help="the folder for the results")
-    for option in (option for option in fields(Options) if option.name not in without):
+    add_study(parser, [option.name for option in fields(Options) if option.name not in without])
+
+
+def add_study(parser: ArgumentParser, options: Collection[str]) -> None:
+    kinds = "a folder of tables or of SMPS files, or a Pyomo model's .py file"
+    parser.add_argument("study", metavar="STUDY", type=Path, help=kinds)
+    for option in (option for option in fields(Options) if option.name in options):
         about = option.metadata
         if about["kind"] is bool:
             parser.add_argument(flag(option.name), action="store_true", default=SUPPRESS, help=about["meaning"])

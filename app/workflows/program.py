@@ -4,17 +4,22 @@ from typing import Any
 
 from gridhedge.decomposition import methods
 from gridhedge.decomposition.audit import Audit
+from gridhedge.decomposition.program import Program
 from gridhedge.decomposition.run import Run
 from gridhedge.decomposition.statistics import describe_program
 from gridhedge.models.families import build_model
 from gridhedge.models.outcome import Model
 from gridhedge.options import Options
+from gridhedge.uncertainty import add_value_of_uncertainty
 from gridhedge.writer import Conclusion, ResultWriter
 
 
 def describe(study: Any) -> list[str]:
-    model = build_model(study)
-    return [*describe_program(model), "--method auto picks {} ({}).".format(*methods.choose_method(model))]
+    return describe_with_method(build_model(study))
+
+
+def describe_with_method(program: Program) -> list[str]:
+    return [*describe_program(program), "--method auto picks {} ({}).".format(*methods.choose_method(program))]
 
 
 def solve(study: Any, options: Options, run: Run, writer: ResultWriter) -> Conclusion:
@@ -34,6 +39,8 @@ def solve_model(model: Model, options: Options, run: Run, writer: ResultWriter) 
         conclusion.objective = solution.audit.objective
         conclusion.outcome = model.outcome(solution.candidate, solution.audit)
         conclusion.audit = audit_figures(solution.audit)
+        if options.value_of_uncertainty:
+            add_value_of_uncertainty(conclusion.outcome, model, (solution.lower, solution.upper), run)
     return conclusion
 
 

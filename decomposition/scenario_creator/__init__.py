@@ -1,0 +1,1 @@
+"""Users' own Pyomo models, written to mpi-sppy's `scenario_creator` convention."""
