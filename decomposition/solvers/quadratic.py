@@ -1,6 +1,6 @@
 """A convex program with a diagonal quadratic cost, by Clarabel. It answers as `Highs` does, but starts cold."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import clarabel
@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.decomposition.duality import least_violation, program_bound
-from gridhedge.decomposition.linear import Floats, LinearProgram, selection
+from gridhedge.decomposition.linear import Floats, Indices, LinearProgram, no_indices, selection
 from gridhedge.decomposition.solvers.highs import Ending, SolverError
 from gridhedge.hpc import stopping
 
@@ -18,11 +18,27 @@ _PRECISE, _PASSABLE = 2e-10, 1e-6
 #: A program that misses feasibility by less than this in all is solved with its rows loosened by as much.
 MARGINAL_VIOLATION = 1e-6
 #: Tried in turn: a factor on the unit of the columns, and Clarabel's settings.
-_ATTEMPTS: tuple[tuple[float, dict[str, Any]], ...] = (
+ATTEMPTS: tuple[tuple[float, dict[str, Any]], ...] = (
     (1.0, {}),
     (0.03, {"static_regularization_constant": 1e-10, "max_step_fraction": 0.9}),
     (10.0, {"equilibrate_enable": False, "max_step_fraction": 0.8}),
 )
+
+
+@dataclass
+class Cones:
+    """Second-order cones. `matrix` v + `offset` falls into runs of the given `sizes`, each (t, u) with t ≥ ‖u‖."""
+
+    matrix: sp.csr_array
+    offset: Floats
+    sizes: Indices
+
+    def slack(self, values: Floats) -> Floats:
+        """t − ‖u‖ for each cone."""
+        entries, starts = self.matrix @ values + self.offset, np.cumsum(self.sizes) - self.sizes
+        heads = entries[starts]
+        entries[starts] = 0.0
+        return heads - np.sqrt(np.add.reduceat(entries**2, starts))
 
 
 class Quadratic:
@@ -60,9 +76,9 @@ class Quadratic:
         return ending
 
     def _attempt(self, program: LinearProgram, seconds: float | None) -> Ending | None:
-        form, least_error, unbounded = _ConicForm(program), _PASSABLE, False
+        form, least_error, unbounded = ConicForm(program), _PASSABLE, False
         found = None
-        for factor, settings in _ATTEMPTS:
+        for factor, settings in ATTEMPTS:
             status, values, duals, spent = form.solve(factor, settings, seconds)
             seconds = None if seconds is None else seconds - spent
             if status in (_STATUS.MaxTime, _STATUS.CallbackTerminated):
@@ -73,9 +89,7 @@ class Quadratic:
             if not (np.isfinite(values).all() and np.isfinite(duals).all()):
                 continue
             objective, bound = program.objective(values), program_bound(program, duals)
-            turnover = float(np.abs(program.cost) @ np.abs(values))
-            violation = program.violation(values) / np.abs(values).max(initial=1.0)
-            error = max(violation, abs(objective - bound) / max(abs(objective), 0.1 * turnover, form.typical_cost))
+            error = form.error(values, bound)
             if error <= least_error:
                 least_error, found = error, Ending.OPTIMAL
                 self._values, self._duals, self.objective, self.bound = values, duals, objective, min(bound, objective)
@@ -86,11 +100,14 @@ class Quadratic:
         return found
 
 
-class _ConicForm:
+class ConicForm:
     """Fixed columns and the rows that they leave empty are taken out: an interior-point method needs an interior."""
 
-    def __init__(self, program: LinearProgram) -> None:
+    def __init__(self, program: LinearProgram, cones: Cones | None = None) -> None:
         self._program = program
+        self._cones = cones or Cones(sp.csr_array((0, len(program.cost))), np.zeros(0), no_indices())
+        #: Of the last solve, one for each row of the cones' matrix.
+        self.cone_duals = np.zeros(len(self._cones.offset))
         self._free = free = np.flatnonzero(program.lower < program.upper)
         self._fixed = np.where(program.lower < program.upper, 0.0, program.lower)
         taken = program.matrix @ self._fixed
@@ -114,6 +131,14 @@ class _ConicForm:
         #: What a column of ordinary size and cost adds to the objective, or 1 if that is more.
         self.typical_cost = max(self._unit * self._cost_unit, 1.0)
 
+    def error(self, values: Floats, bound: float) -> float:
+        """The larger of the relative violation of `values` and their relative distance from `bound`."""
+        program = self._program
+        objective, turnover = program.objective(values), float(np.abs(program.cost) @ np.abs(values))
+        violation = max(program.violation(values), -self._cones.slack(values).min(initial=0.0))
+        gap = abs(objective - bound) / max(abs(objective), 0.1 * turnover, self.typical_cost)
+        return float(max(violation / np.abs(values).max(initial=1.0), gap))
+
     def solve(self, factor: float, options: dict[str, Any], seconds: float | None) -> tuple[Any, Floats, Floats, float]:
         """Clarabel's status, the values, the row duals and the seconds spent."""
         program, unit = self._program, factor * self._unit
@@ -132,17 +157,20 @@ class _ConicForm:
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-11
         for name, value in options.items():
             setattr(settings, name, value)
+        cones = self._cones
+        kinds = [clarabel.ZeroConeT(self._equalities), clarabel.NonnegativeConeT(len(self._rows) - self._equalities)]
         solver = clarabel.DefaultSolver(
             sp.diags_array(self._curvature * unit / cost_unit, format="csc"),
             costs / cost_unit,
-            matrix.tocsc(),
-            self._limits * scales / unit,
-            [clarabel.ZeroConeT(self._equalities), clarabel.NonnegativeConeT(len(self._rows) - self._equalities)],
+            sp.vstack([matrix, -cones.matrix[:, self._free]], format="csr").tocsc(),
+            np.concatenate([self._limits * scales, cones.matrix @ self._fixed + cones.offset]) / unit,
+            kinds + [clarabel.SecondOrderConeT(size) for size in cones.sizes.tolist()],
             settings,
         )
         if seconds is not None:
             solver.set_termination_callback(lambda _: stopping.reason() is not None)
         solution = solver.solve()
         values[self._free] = unit * np.array(solution.x)
-        duals = np.bincount(self._rows, -cost_unit * self._signs * scales * np.array(solution.z), count)[:count]
+        multipliers, self.cone_duals = np.split(cost_unit * np.array(solution.z), [len(self._rows)])
+        duals = np.bincount(self._rows, -self._signs * scales * multipliers, count)[:count]
         return solution.status, np.clip(values, program.lower, program.upper), duals.astype(float), solution.solve_time
