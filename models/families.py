@@ -6,12 +6,14 @@ from gridhedge.hpc.errors import InputError
 from gridhedge.models.expansion.model import Expansion
 from gridhedge.models.market.model import TwoStageMarket
 from gridhedge.models.outcome import Model
+from gridhedge.models.robust.model import RobustClearing
 from gridhedge.models.study import Study
 from gridhedge.models.study.families.policy import is_game, searches_of
 
 _MODELS: dict[str, Callable[[Study], Model]] = {
     "expansion": Expansion,
     "market": TwoStageMarket,
+    "robust": RobustClearing,
 }
 
 

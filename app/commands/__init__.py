@@ -4,6 +4,7 @@ Each imports what it needs inside `run`, which keeps `--help` instant.
 """
 
 from gridhedge.commands import (
+    backtest,
     check,
     evaluate,
     example,
@@ -18,4 +19,4 @@ from gridhedge.commands import (
     sweep,
 )
 
-COMMANDS = (solve, check, example, import_, reduce, evaluate, report, export, submit, status, sweep, scale)
+COMMANDS = (solve, check, example, import_, reduce, evaluate, backtest, report, export, submit, status, sweep, scale)

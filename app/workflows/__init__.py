@@ -30,6 +30,7 @@ class Workflow(Protocol):
 _WORKFLOWS = {
     "expansion": "program",
     "market": "program",
+    "robust": "program",
     "bidding": "bidding",
 }
 

@@ -1,6 +1,6 @@
 """What each model reads. To add a model, describe it in a file here and list its Family below."""
 
-from gridhedge.models.study.families import bidding, expansion, market, market_power, operating, policy, system
+from gridhedge.models.study.families import bidding, expansion, market, market_power, operating, policy, robust, system
 
 FAMILIES = [
     system.FAMILY,
@@ -10,6 +10,7 @@ FAMILIES = [
     policy.FAMILY,
     market.FAMILY,
     bidding.FAMILY,
+    robust.FAMILY,
 ]
 
 

@@ -62,7 +62,7 @@ def _exceeds(study: Study, table: str, column: str, other: str | None = None) ->
     return found
 
 
-def _check_must_run(study: Study, report: Report) -> None:
+def check_must_run(study: Study, report: Report) -> None:
     generators = study["generators"]
     if generators.uses("must_run") and not report.faults:
         for row in np.flatnonzero(_exceeds(study, "generators", "must_run", "availability")).tolist():
@@ -92,5 +92,5 @@ FAMILY = Family(
     models=("expansion",),
     tables=(Layout("generators", _GENERATORS), Layout("storage", _STORAGE), Layout("lines", _LINES)),
     settings=(Layout("expansion", (_CONSTANT_COST,)),),
-    checks=(_check_must_run, _check_lines),
+    checks=(check_must_run, _check_lines),
 )
