@@ -23,6 +23,9 @@ ATTEMPTS: tuple[tuple[float, dict[str, Any]], ...] = (
     (0.03, {"static_regularization_constant": 1e-10, "max_step_fraction": 0.9}),
     (10.0, {"equilibrate_enable": False, "max_step_fraction": 0.8}),
 )
+_ROUGHLY = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-7) | dict.fromkeys(
+    ("iterative_refinement_enable", "equilibrate_enable"), False
+)
 
 
 @dataclass
@@ -98,6 +101,12 @@ class Quadratic:
         if found is None and unbounded and least_violation(program, self.name)[0] <= MARGINAL_VIOLATION:
             return Ending.UNBOUNDED
         return found
+
+
+def estimate(program: LinearProgram) -> tuple[Floats, Floats] | None:
+    """Values and duals in half the time of a solve, if they come easily. They are unchecked: use them only to steer."""
+    status, values, duals, _ = ConicForm(program).solve(1.0, _ROUGHLY, None)
+    return (values, duals) if status == _STATUS.Solved else None
 
 
 class ConicForm:

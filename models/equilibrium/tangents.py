@@ -5,9 +5,12 @@ are those of the game with curved demand. Convergence is not proven, which is wh
 """
 
 import numpy as np
+import scipy.sparse as sp
 
-from gridhedge.decomposition.linear import Floats
+from gridhedge.decomposition.linear import Floats, LinearProgram, selection
+from gridhedge.decomposition.sensitivity import move_with_feedback
 from gridhedge.models.equilibrium.curves import LINEAR, Curves
+from gridhedge.models.equilibrium.firms import Firms
 
 #: The largest relative difference between a trial price and the price that results from it.
 TOLERANCE = 1e-6
@@ -16,10 +19,12 @@ MOST_ROUNDS = 300
 _CHEAP = 0.02
 #: After each run of this many rounds without a new least error, the steps are halved.
 _PATIENCE = 8
+#: Newton's steps can circle between sets of binding limits. After this many rounds in vain, secant steps take over.
+_NEWTON_PATIENCE = 3
 
 
 class TrialPrices:
-    """`prices` are by elastic load and step. Each moves by a secant step of its own, in logarithms."""
+    """`prices` are by elastic load and step. They move in logarithms, by Newton's step or each by its own secant."""
 
     def __init__(self, curves: Curves, prices: Floats) -> None:
         self._curves, self._curved, self.prices = curves, curves.form != LINEAR, prices
@@ -36,7 +41,26 @@ class TrialPrices:
         weights = np.minimum(np.divide(dearest, floor, np.ones(floor.shape), where=self._curved), 1.0)
         return float((np.abs(self._misses(consumption)) * weights).max(initial=0.0))
 
-    def advance(self, consumption: Floats) -> None:
+    def newton_moves(self, firms: Firms, program: LinearProgram, values: Floats, duals: Floats) -> Floats:
+        """The moves that would leave no miss if the same limits stayed binding. `program` is the block just solved."""
+        curves, shape, positions = self._curves, self.prices.shape, np.arange(len(values))
+        loads, sales = (positions[program.columns[family]] for family in ("consumption", "sales"))
+        consumption, touching = values[loads].reshape(shape), curves.quantity(self.prices)
+        steepening = curves.bend(touching) * self.prices / curves.slope(touching)
+        # A curved load is the only elastic one in its market, so the firms there face its slope.
+        load_of_market = np.unique(firms.market_of_load, return_index=True)[1]
+        keys = np.array(program.columns.families["sales"][1], dtype=int).reshape(-1, 3)
+        faced = np.concatenate([np.arange(len(loads)), load_of_market[keys[:, 1]] * shape[1] + keys[:, 2]])
+        rises = steepening.ravel()[faced] * np.concatenate([(consumption - touching).ravel(), values[sales]])
+        costs = sp.csr_array((rises, (np.concatenate([loads, sales]), faced)), (len(values), len(loads)))
+        reached = curves.price(consumption)
+        falls = np.divide(curves.slope(consumption), reached, np.zeros(shape), where=self._curved & (reached > 0))
+        prices = sp.diags_array(-falls.ravel()) @ selection(loads, len(values))
+        misses = self._misses(consumption).ravel()
+        change = move_with_feedback(program, values, duals, costs @ misses, costs @ prices)
+        return np.reshape(misses + prices @ change, shape)
+
+    def advance(self, consumption: Floats, newton_moves: Floats | None = None) -> None:
         misses, error = self._misses(consumption), self.error(consumption)
         if error < self._least_error:
             self._least_error = error
@@ -48,4 +72,6 @@ class TrialPrices:
             np.divide(moves, fall, lengths, where=moves * fall > 0)
         damping = 0.5 ** min(max(self._stalled // _PATIENCE - 1, 0), 4)
         moves = damping * np.clip(np.clip(lengths, 0.2, 4.0) * misses, -1.0, 1.0)
+        if newton_moves is not None and self._stalled < _NEWTON_PATIENCE and np.isfinite(newton_moves).all():
+            moves = np.clip(newton_moves, -1.5, 1.5)
         self._last, self.prices = (moves, misses), self.prices * np.exp(moves)
