@@ -1,5 +1,6 @@
 """The workflow of an expansion study with elastic demand, firms or policy targets: solve, verify and compare."""
 
+import logging
 import math
 from collections.abc import Callable
 
@@ -20,6 +21,8 @@ from gridhedge.workflows.equilibrium.searches import size_storage, split_budget
 from gridhedge.workflows.equilibrium.solving import Equilibrium, by_method, by_tangents, from_days
 from gridhedge.workflows.program import audit_figures
 from gridhedge.writer import Conclusion, ResultWriter
+
+log = logging.getLogger(__name__)
 
 _SEARCHES = {"storage_search": size_storage, "budget_split": split_budget}
 _POTENTIAL_NOTE = (
@@ -44,10 +47,14 @@ def solve(study: Study, options: Options, run: Run, writer: ResultWriter) -> Con
     game = Game(study)
     if not _needs_tangents(game):
 
-        def find(variant: Game, _: str) -> Equilibrium:
-            return by_method(variant, options.method, run if variant is game else InnerRun(run, run.gap))
+        def find(variant: Game, label: str) -> Equilibrium:
+            if variant is game:
+                return by_method(game, options.method, run)
+            log.info("For comparison, the outcome '%s':", label)
+            # The yardstick is nearly linear, and a method that suits the game can be slow on it.
+            return by_method(variant, "auto" if label == "competitive" else options.method, InnerRun(run, run.gap))
 
-        return _compare(game, find, writer)
+        return _compare(game, find, run, writer)
     if options.method not in ("auto", "extensive"):
         raise InputError(
             f"--method {options.method} needs one convex program, and curved demand or a search is not one. "
@@ -61,7 +68,7 @@ def solve(study: Study, options: Options, run: Run, writer: ResultWriter) -> Con
         return by_tangents(variant, label, progress)
 
     try:
-        conclusion = _search(game, progress, writer) if searches_of(study) else _compare(game, settle, writer)
+        conclusion = _search(game, progress, writer) if searches_of(study) else _compare(game, settle, run, writer)
     except VerdictError as verdict:
         return Conclusion(verdict.status, METHOD, -math.inf, math.inf, message=verdict.message)
     except StoppedError as stop:
@@ -72,7 +79,7 @@ def solve(study: Study, options: Options, run: Run, writer: ResultWriter) -> Con
     return conclusion
 
 
-def _compare(game: Game, find: Callable[[Game, str], Equilibrium], writer: ResultWriter) -> Conclusion:
+def _compare(game: Game, find: Callable[[Game, str], Equilibrium], run: Run, writer: ResultWriter) -> Conclusion:
     """The study's own outcome, beside the one before a closure or else the competitive one."""
     label, other = "cournot" if game.firms.cournot else "competitive", None
     if len(closing_plants(game.study)):
@@ -80,12 +87,22 @@ def _compare(game: Game, find: Callable[[Game, str], Equilibrium], writer: Resul
     elif game.firms.cournot:
         other = "competitive", Game(game.study, strategic=False)
     found = {label: (own := find(game, label))}
-    if other is not None and own.solution.status is Status.OPTIMAL:
+    was_cut_short = own.solution.status is not Status.OPTIMAL and run.reason_to_stop()
+    if other is not None and own.solution.candidate is not None and not was_cut_short:
         try:
             found[other[0]] = find(other[1], other[0])
         except StoppedError as stop:
-            own.fail(f"{stop} before the outcome '{other[0]}' was found")
+            _doubt(own, other[0], str(stop))
     return _conclude(found, writer)
+
+
+def _doubt(own: Equilibrium, outcome: str, reason: str) -> None:
+    """The competitive outcome is only a yardstick. Any other is half of the answer."""
+    message = f"the outcome '{outcome}' is missing or not final: {reason}"
+    if outcome == "competitive":
+        own.notes.append(f"For comparison, {message}")
+    else:
+        own.fail(message)
 
 
 def _search(game: Game, progress: Progress, writer: ResultWriter) -> Conclusion:
@@ -117,7 +134,7 @@ def _conclude(found: dict[str, Equilibrium], writer: ResultWriter) -> Conclusion
     game, books = own.game, {label: own.game.books}
     for name, other in others:
         if other.solution.status is not Status.OPTIMAL:
-            own.fail(f"for the outcome '{name}', {other.solution.message}")
+            _doubt(own, name, other.solution.message)
         if other.solution.candidate is not None:
             _account(other, None)
             books[name] = other.game.books

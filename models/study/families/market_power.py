@@ -94,6 +94,9 @@ def _check_elastic_loads(study: Study, report: Report) -> None:
         if curve != "linear" and sum(buses[other] == buses[row] for other in rows) > 1:
             problem = f"a curved load must be the only elastic one at {quote(buses[row])}"
             report.fault(loads.place(row, "curve"), problem, "Merge that bus's elastic loads into one.")
+        elif cournot_firms(study) and any(buses[other] == buses[row] for other in rows[rows < row]):
+            problem = "with two elastic loads a bus's demand has a kink, and Cournot firms are taken to look no further"
+            report.warn(loads.place(row, "bus"), problem, "If a firm might price one load out, merge them into one.")
 
 
 def _check_owners(study: Study, report: Report) -> None:

@@ -80,9 +80,10 @@ def test_random_games_pass(tmp_path_factory, seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(6))
-def test_benders_brackets_the_potential_of_random_games(tmp_path, seed):
-    whole, split = equilibrium(random_game(tmp_path, seed), gap=1e-6), solve(tmp_path, method="benders", gap=1e-4)
+@pytest.mark.parametrize("method", ["benders", "ph"])
+@pytest.mark.parametrize("seed", range(4))
+def test_decomposition_brackets_the_potential_of_random_games(tmp_path, seed, method):
+    whole, split = equilibrium(random_game(tmp_path, seed), gap=1e-6), solve(tmp_path, method=method, gap=1e-4)
     rounding = 1e-7 * abs(whole.objective)
     assert split.status == "optimal"
     assert split.lower_bound - rounding <= whole.objective <= split.upper_bound + rounding

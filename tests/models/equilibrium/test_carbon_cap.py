@@ -29,7 +29,9 @@ def remove_cap(study):
     pd.read_csv(study / "periods.csv").drop(columns="carbon_cap").to_csv(study / "periods.csv", index=False)
 
 
-@pytest.mark.parametrize("method", ["extensive", pytest.param("benders", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "method", ["extensive", *(pytest.param(name, marks=pytest.mark.slow) for name in ("benders", "ph"))]
+)
 def test_the_capped_game(study, method):
     results = equilibrium(study, method=method, gap=1e-8)
     assert results.method == method
