@@ -88,7 +88,7 @@ def _report(source: Source) -> _Page:
     subtitle = f"{label(source.model)} study · method {source.method} · {ranks} · {number(source.seconds, 2)} s"
     page = _Page(source.name, subtitle, verdict(source))
     groups = sections(source) if source.objective is not None else {}
-    page.add_charts({heading: groups.pop(heading, []) for heading in ("Supply", "Carbon", "Prices")})
+    page.add_charts({heading: groups.pop(heading, []) for heading in ("Equilibrium", "Supply", "Carbon", "Prices")})
     if hours := hourly_data(source):
         page.data["hours"] = hours
         page.add("Hour by hour", _HOURS)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gridhedge.report.charts import Chart, by_technology, columns, curves, ranking
+from gridhedge.report.equilibria import equilibrium_charts
 from gridhedge.report.source import Source
 from gridhedge.report.wording import label, scale
 
@@ -15,6 +16,7 @@ _AT_LIMIT = 1e-4
 def sections(source: Source) -> dict[str, list[Chart | None]]:
     expected = "The mean over the scenarios." * (source.runs["scenario"].nunique() > 1)
     return {
+        "Equilibrium": equilibrium_charts(source),
         "Supply": [
             by_technology("Built", "MW", source.built),
             by_technology("Capacity", "MW", source.capacity),

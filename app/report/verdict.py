@@ -10,7 +10,9 @@ from gridhedge.report.wording import amount, folded, label, number, paragraph, p
 #: Above this, a relative violation or a shortfall beyond the gap is more than rounding error.
 _TOLERANCE = 1e-6
 _BALANCES = {"power_balance_violation": ("power", "MW"), "gas_balance_violation": ("gas", "GJ/h")}
-_EXPLAINED = (*_BALANCES, "relative_violation", "cap_violation", "price_value", "price_value_ratio")
+_TIGHT_GAIN = 1e-5
+_GAINS = ("best_response_gain", "relative_best_response_gain")
+_EXPLAINED = (*_BALANCES, *_GAINS, "relative_violation", "cap_violation", "price_value", "price_value_ratio")
 
 
 def maximises(source: Source) -> bool:
@@ -24,10 +26,15 @@ def headline(source: Source) -> str:
         return "Unbounded: the objective can improve without limit"
     if source.objective is None:
         return "Stopped before any solution was found"
+    is_game = "best_response_gain" in source.audit
+    if source.status == "stopped" and is_game:
+        return "Not a final answer: this outcome is feasible, but falls short of what was asked"
     if source.status == "stopped":
         return "Stopped early: this solution is feasible, but is not proven to be the best"
     if source.options.get("plan"):
         return "An earlier plan, operated through this study"
+    if is_game:
+        return "An equilibrium, checked by each player's best response"
     return (
         f"Solved to within {percentage(max(source.gap, 1e-6))} of the optimum"
         if source.gap
@@ -55,6 +62,8 @@ def _tiles(source: Source) -> list[tuple[str, str, str]]:
     meaning = "expected profit" if maximises(source) else ""
     if source.model == "expansion" and len(source.periods) > 1:
         meaning = "present value of all periods"
+    if "best_response_gain" in source.audit:
+        meaning = "neither cost nor welfare"
     tiles = [("Objective", amount(source.objective, "$"), meaning)]
     if not source.built.empty:
         largest = source.built.sum(axis=1).idxmax()
@@ -102,6 +111,9 @@ def _findings(source: Source) -> list[tuple[str, str]]:
         text = f"At these prices, all parties together could gain at most {percentage(max(1 - ratio, 1e-6))} of the"
         allowed = max(source.options.get("gap") or 0.0, _TOLERANCE)
         found.append(judged(1 - ratio <= 2 * allowed, f"{text} objective by departing from the solution."))
+    if (share := audit.get("relative_best_response_gain")) is not None:
+        text = f"Acting alone, no player was found to gain more than {amount(audit['best_response_gain'], '$', 2)}"
+        found.append(judged(share <= _TIGHT_GAIN, f"{text}, or more than {share:.1g} of its payoff."))
     others = {name: value for name, value in audit.items() if name not in _EXPLAINED}
     if others:
         figures = (

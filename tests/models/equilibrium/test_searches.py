@@ -1,9 +1,13 @@
 """Closures and searches over independent days, on one rank and two, stopped and resumed."""
 
+import json
+import re
+
 import numpy as np
 import pytest
 
 import gridhedge
+from gridhedge.cli import main
 from gridhedge.models.examples import write_example
 from support.games import calibrated, equilibrium, one_market, solve
 
@@ -66,6 +70,18 @@ def test_a_closure_is_shown_before_and_after(tmp_path):
     regions = results["regions"].set_index("outcome")[["mean_price", "profit", "emissions"]]
     assert regions.loc["before closure"].to_numpy() == pytest.approx([60, 6400 - 1000, 120])
     assert regions.loc["after closure"].to_numpy() == pytest.approx([80, 7200 - 500, 60])
+
+
+def test_the_report_draws_the_search_and_the_outcomes_side_by_side(tmp_path):
+    equilibrium(two_days(tmp_path / "study", {"storage_search": {"step": 20, "target": 31}}), out=tmp_path / "out")
+    assert main(["report", str(tmp_path / "out")]) == 0
+    page, _, scripts = (tmp_path / "out" / "report.html").read_text().partition('id="data">')
+    titles = re.findall(r'<figure class="card"><h3>(.*?) <small>', page)
+    charts = dict(zip(titles, json.loads(scripts.partition("</script>")[0])["charts"], strict=True))
+    assert charts["Worst volatility as storage is added"]["traces"][0]["y"] == pytest.approx([40, 35, 30])
+    assert [bars["name"] for bars in charts["Profit by firm"]["traces"]] == ["with builds", "no builds"]
+    assert "neither cost nor welfare" in page
+    assert "no player was found to gain" in page
 
 
 def test_a_day_that_cannot_be_served_is_named(tmp_path):
