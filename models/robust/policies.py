@@ -64,9 +64,10 @@ class Policies:
         operation.structure.lazy_columns.extend(opposing.values())
         cost = operation.derived(table, lambda data: np.nan_to_num(data(table, "reserve_cost")))
         reserve = {key: covering[key] + opposing[key] for key in covering}
-        for (row, step), held in reserve.items():
+        for row, step in reserve:
             self._response.power[buses[row]][step] += [covering[row, step], -opposing[row, step]]
-            (self.offers[row] if table == "storage" else operation.costs).append(cost[row, step] * held)
+            costs = self.offers[row] if table == "storage" else operation.costs
+            costs += [cost[row, step] * part[row, step] for part in (covering, opposing)]
         most, limited = operation.numbers(table, "reserve_limit"), units.given("reserve_limit")
         self._add_rows(f"{table}_limit", {key: held <= most[key] for key, held in reserve.items() if limited[key[0]]})
         return reserve
