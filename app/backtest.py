@@ -9,7 +9,7 @@ from gridhedge.models.robust.backtest import SCHEDULE, Violations, replay
 from gridhedge.models.robust.readings import QUANTITIES
 from gridhedge.models.study import Study, read_study
 from gridhedge.models.study.changes import parse_changes
-from gridhedge.models.study.forecast_errors import cases
+from gridhedge.models.study.forecast_errors import cases, uncertain_generators
 from gridhedge.results import Results
 from gridhedge.writer import write_table
 
@@ -48,6 +48,8 @@ def _replay_all(study: Study, results: Results) -> Violations:
     ]
     if list(tables["dispatch"].index) != moments:
         raise InputError(f"The study has other scenarios, slices or steps than the results. {_SAME_STUDY}")
+    if np.delete(tables["error_share"].to_numpy(), uncertain_generators(study), axis=1).any():
+        raise InputError(f"The results were cleared with other uncertain generators than the study has. {_SAME_STUDY}")
     sizes = results["cost_recovery"][["built", "built_energy"]].to_numpy(float).T
     violations = Violations(study, float(results["totals"]["risk_level"].iloc[0]))
     weights, start = results["weights"]["weight"].to_numpy(), 0
