@@ -5,6 +5,7 @@ import pandas as pd
 
 from gridhedge.report.charts import Chart, by_technology, columns, curves, ranking
 from gridhedge.report.equilibria import equilibrium_charts
+from gridhedge.report.risk import risk_charts
 from gridhedge.report.source import Source
 from gridhedge.report.wording import label, scale
 
@@ -25,6 +26,7 @@ def sections(source: Source) -> dict[str, list[Chart | None]]:
         ],
         "Carbon": [_emissions(source), carbon_prices({"carbon price": source})],
         "Prices": [chart for market in ("power", "gas") for chart in _prices(source, market)],
+        "Risk": risk_charts(source),
         "Congestion": [
             _congestion(source, "flow", "Lines at their limit"),
             _congestion(source, "gas_flow", "Pipelines at their limit"),
@@ -93,12 +95,14 @@ def _congestion(source: Source, quantity: str, title: str) -> Chart | None:
     )
     added = added.reindex(index=names, columns=source.periods).to_numpy(float, na_value=0.0)
     full, unknown = np.zeros(flows.shape, dtype=bool), np.zeros(len(names), dtype=bool)
+    # A line is also full when the margin kept for forecast error, which may be 0.5% too wide, takes the rest.
+    margins = 1.005 * source.hourly(f"{quantity}_margin") if f"{quantity}_margin" in source.quantities else 0.0
     for way, sign in ("", 1), ("reverse_", -1):
         share = source.given(quantity, f"{way}availability")
         limits = (source.given(quantity, f"{way}capacity") + added) * (1.0 if share is None else share)
         unknown |= np.isnan(limits).any(axis=1)
         hourly = limits.T[source.period_of_step]
-        full |= (hourly > _AT_LIMIT) & (sign * flows >= hourly * (1 - _AT_LIMIT))
+        full |= (hourly > _AT_LIMIT) & (sign * flows + margins >= hourly * (1 - _AT_LIMIT))
     shares = pd.Series(100 * source.weights @ full / source.weights.sum(), names)
     caption = f"Limits that vary within a period are not counted ({unknown.sum()})." if unknown.any() else ""
     return ranking(title, "% of hours", shares[shares > 0].sort_values(ascending=False), caption)

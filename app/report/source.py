@@ -109,7 +109,7 @@ class Source(Results):
         # Only names that can be built are unique across tables, so of namesakes take the one with a build.
         assets = self._assets().sort_values("added").drop_duplicates("name", keep="last")
         builds = self.table("builds", "name", "period", "built")
-        technologies = builds["name"].map(assets.set_index("name")["technology"]).fillna(builds["name"])
+        technologies = builds["name"].map(assets.set_index("name")["technology"]).astype(object).fillna(builds["name"])
         return _by_technology(builds.assign(technology=technologies, amount=builds["built"]))
 
     @cached_property
