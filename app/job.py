@@ -35,9 +35,8 @@ class Job:
         with stopping.on_signals():
             if self.options.ranks > 1 and launch.launched_ranks() == 1:
                 return self._start_ranks()
-            return launch.lead(
-                self._lead, preload=["gridhedge.decomposition.methods", "gridhedge.decomposition.template"]
-            )
+            preload = [f"gridhedge.decomposition.{module}" for module in ("pyomo_start", "methods", "template")]
+            return launch.lead(self._lead, preload)
 
     def _start_ranks(self) -> str:
         order = json.dumps([str(self.study), str(self.out), asdict(self.options), self.began])

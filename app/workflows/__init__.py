@@ -40,7 +40,12 @@ def open_study(path: Path, options: Options | None = None) -> tuple[Any, Callabl
     options = options or Options()
     study, name = _read(path, options)
     _refuse_idle_options(options, name)
-    return study, lambda: cast(Workflow, import_module(f"gridhedge.workflows.{name}"))
+    return study, lambda: _load(name)
+
+
+def _load(workflow: str) -> Workflow:
+    import_module("gridhedge.decomposition.pyomo_start")
+    return cast(Workflow, import_module(f"gridhedge.workflows.{workflow}"))
 
 
 def _read(path: Path, options: Options) -> tuple[Any, str]:
