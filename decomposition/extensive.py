@@ -40,18 +40,15 @@ class ExtensiveForm:
             parts.append(self.blocks[-1].with_shared_columns())
         sizes = [len(block.program.cost) for block in self.blocks]
         self._column_starts = np.cumsum([len(first.cost), *sizes])
-        self._link_rows = slice(len(first.row_lower), len(first.row_lower) + len(links.names))
-        self._row_starts = np.cumsum([self._link_rows.stop, *(len(part.row_lower) for part in parts)])
+        self.link_rows = slice(len(first.row_lower), len(first.row_lower) + len(links.names))
+        self._row_starts = np.cumsum([self.link_rows.stop, *(len(part.row_lower) for part in parts)])
 
         width, link_unit = int(self._column_starts[-1]), self.cost_unit * links.units
         leading = selection(np.arange(len(first.cost)), width)
-        usage = sp.hstack(
-            [links.first_stage]
-            + [
-                weight * selection(block.links, len(links.names)).T @ block.usage
-                for block, weight in zip(self.blocks, program.weights, strict=True)
-            ]
-        )
+        entered = selection(np.concatenate([block.links for block in self.blocks]), len(links.names)).T
+        weights = sp.diags_array(np.repeat(program.weights, [len(block.links) for block in self.blocks]))
+        usages = sp.block_diag([block.usage for block in self.blocks], format="csr")
+        usage = sp.hstack([links.first_stage, entered @ weights @ usages])
         rows = [first.matrix @ leading, sp.csr_array(usage.multiply(1 / link_unit[:, None]))]
         for block, part, start, size in zip(self.blocks, parts, self._column_starts, sizes, strict=False):
             places, matrix = np.concatenate([start + np.arange(size), block.shared]), part.matrix
@@ -82,7 +79,7 @@ class ExtensiveForm:
         return slice(self._row_starts[index], self._row_starts[index] + len(self.blocks[index].program.row_lower))
 
     def _link_prices(self, duals: Floats) -> Floats:
-        return -duals[self._link_rows] / self.program.links.units
+        return -duals[self.link_rows] / self.program.links.units
 
     def candidate(self, values: Floats, duals: Floats) -> Candidate:
         first_stage, link_prices = values[: self._column_starts[0]], self._link_prices(duals)
@@ -92,7 +89,7 @@ class ExtensiveForm:
                 own, prices = values[self.columns_of(index)], duals[self.rows_of(index)] / self._weights[index]
                 yield report_block(self.program, index, block, first_stage, own, prices, link_prices)
 
-        return Candidate(first_stage, self.cost_unit * duals[: self._link_rows.start], link_prices, reports())
+        return Candidate(first_stage, self.cost_unit * duals[: self.link_rows.start], link_prices, reports())
 
     def conflict(self) -> str:
         doing("looking for the limits that conflict")
@@ -109,7 +106,7 @@ class ExtensiveForm:
             )
             for index, (block, weight) in enumerate(zip(self.blocks, self._weights, strict=True))
         )
-        return conflicts.explain(self.program, ray[: self._link_rows.start], reduced, link_ray, blocks)
+        return conflicts.explain(self.program, ray[: self.link_rows.start], reduced, link_ray, blocks)
 
 
 def _linear_solver(program: LinearProgram) -> Highs:

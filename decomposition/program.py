@@ -16,7 +16,7 @@ from typing import Any, Literal
 import numpy as np
 import scipy.sparse as sp
 
-from gridhedge.decomposition.linear import Flags, Floats, Indices, LinearProgram, no_indices, selection
+from gridhedge.decomposition.linear import Flags, Floats, Indices, LinearProgram, no_indices
 
 Side = Literal["lower", "upper", "row"]
 
@@ -62,22 +62,45 @@ class Block:
         upper = np.maximum(lower, upper)  # Rounding can leave a capacity just below zero.
         return replace(self.program, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
 
+    def moving_bounds(self) -> tuple[Indices, Indices]:
+        """The columns whose lower bound moves with the first stage, and those whose upper bound does."""
+        return np.flatnonzero(np.diff(self.lower_slope.indptr)), np.flatnonzero(np.diff(self.upper_slope.indptr))
+
     def with_shared_columns(self) -> LinearProgram:
         """One plain program over the block's own columns, then free and costless copies of the shared ones.
 
         The block's own rows keep their positions; bounds that move with the first stage follow them as rows.
         """
-        own = self.program
-        size = len(own.cost)
-        whole = own.with_columns(np.zeros(len(self.shared)), -np.inf, np.inf, self.coupling)
-        floors, ceilings = (np.flatnonzero(np.diff(slope.indptr)) for slope in (self.lower_slope, self.upper_slope))
-        whole.lower[floors], whole.upper[ceilings] = -np.inf, np.inf
-        slopes = sp.vstack([self.lower_slope[floors], self.upper_slope[ceilings]])
-        return whole.with_rows(
-            sp.hstack([selection(np.concatenate([floors, ceilings]), size), -slopes], format="csr"),
-            np.concatenate([own.lower[floors], np.full(len(ceilings), -np.inf)]),
-            np.concatenate([np.full(len(floors), np.inf), own.upper[ceilings]]),
+        own, (floors, ceilings), copies = self.program, self.moving_bounds(), len(self.shared)
+        (count, size), moving = own.matrix.shape, np.concatenate([floors, ceilings])
+        # Joined as plain arrays: stacking sparse matrices takes ten times as long, for each of thousands of blocks.
+        parts = [
+            _entries(own.matrix, np.arange(count), 0),
+            _entries(self.coupling, np.arange(count), size),
+            (np.ones(len(moving)), count + np.arange(len(moving)), moving),
+            _entries(self.lower_slope, count + np.searchsorted(floors, np.arange(size)), size, -1.0),
+            _entries(self.upper_slope, count + len(floors) + np.searchsorted(ceilings, np.arange(size)), size, -1.0),
+        ]
+        values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
+        free, zeros = np.full(copies, np.inf), np.zeros(copies)
+        lower, upper = np.concatenate([own.lower, -free]), np.concatenate([own.upper, free])
+        lower[floors], upper[ceilings] = -np.inf, np.inf
+        return replace(
+            own,
+            cost=np.concatenate([own.cost, zeros]),
+            lower=lower,
+            upper=upper,
+            matrix=sp.csr_array((values, (rows, columns)), (count + len(moving), size + copies)),
+            row_lower=np.concatenate([own.row_lower, own.lower[floors], np.full(len(ceilings), -np.inf)]),
+            row_upper=np.concatenate([own.row_upper, np.full(len(floors), np.inf), own.upper[ceilings]]),
+            curvature=None if own.curvature is None else np.concatenate([own.curvature, zeros]),
         )
+
+
+def _entries(matrix: sp.csr_array, rows: Indices, first_column: int, sign: float = 1.0) -> tuple[Any, Any, Any]:
+    """Values, rows and columns, with each row moved to its place in `rows`."""
+    matrix = matrix.tocsr()
+    return sign * matrix.data, np.repeat(rows, np.diff(matrix.indptr)), first_column + matrix.indices
 
 
 @dataclass
@@ -100,6 +123,15 @@ class Links:
     def none(cls, first_stage_size: int) -> "Links":
         empty = np.zeros(0)
         return cls([], empty, empty, sp.csr_array((0, first_stage_size)), empty, np.zeros(0, dtype=bool))
+
+
+@dataclass
+class Part:
+    """First-stage columns, in rising order, and the blocks that see them. Only links tie them to anything else."""
+
+    name: str
+    columns: Indices
+    blocks: Indices
 
 
 class Program(ABC):
@@ -126,6 +158,10 @@ class Program(ABC):
     def scenario_groups(self) -> list[Indices]:
         """The blocks of each scenario. Together they see one whole future."""
         return list(np.arange(len(self.weights))[:, None])
+
+    def independent_parts(self) -> list[Part]:
+        """A split of the whole program, if it is linear, has no integers, and falls apart without its links."""
+        return []
 
     def block_size(self) -> int:
         """About how many columns a block has, for the choice of method."""

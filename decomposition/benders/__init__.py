@@ -1,5 +1,9 @@
 """Multi-cut, level-stabilised Benders decomposition."""
 
-from gridhedge.decomposition.benders.method import solve
+from gridhedge.decomposition.benders import method, parts
+from gridhedge.decomposition.program import Program
+from gridhedge.decomposition.run import Finding, Run
 
-__all__ = ["solve"]
+
+def solve(program: Program, run: Run) -> Finding:
+    return parts.solve(program, run) if parts.pays(program) else method.solve(program, run)

@@ -22,7 +22,7 @@ class ScenarioData:
     span: slice = field(default_factory=lambda: slice(0, None))
 
     def __call__(self, table: str, column: str) -> Floats:
-        return self.study[table].values(column, Case(0, self.scenario, 0))[:, self.span]
+        return self.study[table].values(column, Case(0, self.scenario, 0), self.span)
 
 
 class DayAheadData:

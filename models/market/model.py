@@ -7,7 +7,7 @@ import numpy as np
 
 from gridhedge.decomposition.audit import Audit
 from gridhedge.decomposition.linear import Floats, Indices
-from gridhedge.decomposition.program import Block, Side
+from gridhedge.decomposition.program import Block, Part, Side
 from gridhedge.decomposition.run import Candidate
 from gridhedge.models.components.markets import GAS, POWER
 from gridhedge.models.market.accounts import Accounts
@@ -55,6 +55,14 @@ class TwoStageMarket(Model):
 
     def scenario_groups(self) -> list[Indices]:
         return list(np.arange(len(self.weights)).reshape(-1, self._blocks_a_scenario))
+
+    def independent_parts(self) -> list[Part]:
+        """Without storage and commitment, only the cap ties one step to another."""
+        if len(self.study["storage"]) or self.study["generators"].given("commitment").any():
+            return []
+        steps = np.array([step for _, keys in self.first_stage.columns.families.values() for _, step in keys])
+        blocks = np.array(self.scenario_groups()).T
+        return [Part(f"step {step + 1}", np.flatnonzero(steps == step), own) for step, own in enumerate(blocks)]
 
     def block_name(self, index: int) -> str:
         data = self._block_data(index)

@@ -12,6 +12,8 @@ from gridhedge.models.study.faults import Place
 Floats = NDArray[np.float64]
 Integers = NDArray[np.intp]
 
+_ALL = slice(None)
+
 
 class Case(NamedTuple):
     """One run of steps to operate, as positions in the tables `periods`, `scenarios` and `slices`."""
@@ -33,11 +35,11 @@ class SeriesFile:
     spans: list[slice]
     names: tuple[str, ...] = ()
 
-    def at(self, case: Case, series: Integers) -> Floats:
-        """Shape (series, steps), or (series, 1) if the file has no steps."""
+    def at(self, case: Case) -> Floats:
+        """A view of shape (series, steps), or (series, 1) if the file has no steps."""
         periods, scenarios = self.data.shape[:2]
         period, scenario = case.period if periods > 1 else 0, case.scenario if scenarios > 1 else 0
-        return self.data[period, scenario, series, self.spans[case.slice]]
+        return self.data[period, scenario, :, self.spans[case.slice]]
 
 
 @dataclass(eq=False)
@@ -48,10 +50,11 @@ class Numbers:
     links: list[tuple[SeriesFile, Integers, Integers]] = field(default_factory=list)  # file, rows, their series
     varies: dict[int, tuple[str, ...]] = field(default_factory=dict)  # for linked rows, the keys that matter
 
-    def at(self, case: Case, steps: int) -> Floats:
-        values = np.repeat(self.constants[:, None], steps, axis=1)
+    def at(self, case: Case, steps: int, span: slice = _ALL) -> Floats:
+        values = np.repeat(self.constants[:, None], len(range(steps)[span]), axis=1)
         for file, rows, series in self.links:
-            values[rows] = file.at(case, series)[:, :steps]
+            stored = file.at(case)[:, :steps]
+            values[rows] = stored[series, span if stored.shape[1] > 1 else _ALL]
         return values
 
     def by_period(self, periods: int) -> Floats:
@@ -111,9 +114,9 @@ class Table:
         """Shape (rows, periods). A row that `varies` over other keys too gives its value at the first of each."""
         return self._numbers[column].by_period(self._extent.periods)
 
-    def values(self, column: str, case: Case) -> Floats:
-        """Shape (rows, steps of the case's slice), for any numeric column."""
-        return self._numbers[column].at(case, self._extent.steps[case.slice])
+    def values(self, column: str, case: Case, span: slice = _ALL) -> Floats:
+        """Shape (rows, steps of the case's slice or of a span of them), for any numeric column."""
+        return self._numbers[column].at(case, self._extent.steps[case.slice], span)
 
     def varies(self, column: str, row: int) -> tuple[str, ...]:
         """The keys over which this cell's value changes."""

@@ -10,12 +10,29 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import Bounds, LinearConstraint, milp
 
+from support.random_markets import write_market
+from support.solving import solve_in_memory
+
 WAYS = ("up", "down")
 
 
 def least_cost(market):
     """The optimum of a market from `random_market`, or None if it is infeasible."""
     return Oracle(market).solve()
+
+
+def check_against_oracle(folder, market, method, gap=1e-6, must_close=True):
+    optimum = least_cost(market)
+    solution = solve_in_memory(write_market(folder, market), method, gap, max_iterations=400 if must_close else 40)
+    if optimum is None:
+        assert solution.status == "infeasible" or (not must_close and solution.audit is None)
+        assert solution.message
+        return
+    rounding = 1e-7 * abs(optimum) + 1e-4
+    assert solution.lower - rounding <= optimum <= solution.upper + rounding
+    if must_close:
+        assert solution.status == "optimal"
+        assert solution.lower - rounding <= solution.audit.price_value <= solution.upper + rounding
 
 
 def scaled(terms, factor):

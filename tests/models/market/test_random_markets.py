@@ -4,23 +4,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from support.market_oracle import least_cost
-from support.random_markets import random_market, write_market
-from support.solving import solve_in_memory
-
-
-def check_against_oracle(folder, market, method, gap=1e-6, must_close=True):
-    optimum = least_cost(market)
-    solution = solve_in_memory(write_market(folder, market), method, gap, max_iterations=400 if must_close else 40)
-    if optimum is None:
-        assert solution.status == "infeasible" or (not must_close and solution.audit is None)
-        assert solution.message
-        return
-    rounding = 1e-7 * abs(optimum) + 1e-4
-    assert solution.lower - rounding <= optimum <= solution.upper + rounding
-    if must_close:
-        assert solution.status == "optimal"
-        assert solution.lower - rounding <= solution.audit.price_value <= solution.upper + rounding
+from support.market_oracle import check_against_oracle
+from support.random_markets import random_market
 
 
 @settings(max_examples=30)
