@@ -32,6 +32,7 @@ _WORKFLOWS = {
     "market": "program",
     "robust": "program",
     "bidding": "bidding",
+    "local_market": "local",
 }
 
 

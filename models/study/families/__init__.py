@@ -1,6 +1,16 @@
 """What each model reads. To add a model, describe it in a file here and list its Family below."""
 
-from gridhedge.models.study.families import bidding, expansion, market, market_power, operating, policy, robust, system
+from gridhedge.models.study.families import (
+    bidding,
+    expansion,
+    local_market,
+    market,
+    market_power,
+    operating,
+    policy,
+    robust,
+    system,
+)
 
 FAMILIES = [
     system.FAMILY,
@@ -11,6 +21,7 @@ FAMILIES = [
     market.FAMILY,
     bidding.FAMILY,
     robust.FAMILY,
+    local_market.FAMILY,
 ]
 
 

@@ -54,12 +54,12 @@ _POWER_OFFERS = (*market.balancing_offers("MW", "MWh"), *market.RESERVE_OFFERS)
 
 
 def owned_by_firm(study: Study, table: str) -> list[int]:
-    firm = study.settings["bidding"]["firm"]
+    firm = study.settings[study.model]["firm"]
     return [row for row, owner in enumerate(study[table].text("owner")) if owner and owner == firm]
 
 
-def _check_firm(study: Study, report: Report) -> None:
-    firm, place = study.settings["bidding"]["firm"], study.setting_place("bidding", "firm")
+def check_firm(study: Study, report: Report) -> None:
+    firm, place = study.settings[study.model]["firm"], study.setting_place(study.model, "firm")
     if not firm or any(report.concerns(study[table].file) for table in _ASSETS):
         return
     owners = sorted({owner for table in _ASSETS for owner in study[table].text("owner") if owner})
@@ -131,7 +131,7 @@ FAMILY = Family(
         market.RESERVE,
     ),
     checks=(
-        _check_firm,
+        check_firm,
         _check_offer_range,
         _check_rival_storage,
         _check_certificates,

@@ -129,8 +129,10 @@ def _is_positive(column: str, cell: _Columns) -> np.ndarray:
     return cell(column) > 0
 
 
-def check_balancing_offers(study: Study, report: Report) -> None:
-    for table in ("generators", "storage", "gas_supplies"):
+def check_balancing_offers(
+    study: Study, report: Report, tables: tuple[str, ...] = ("generators", "storage", "gas_supplies")
+) -> None:
+    for table in tables:
         for row, when in _first_breaches(study, table, lambda cell: cell("down_cost") > cell("up_cost")).items():
             column = "down_cost" if study[table].given("down_cost")[row] else "up_cost"
             problem = f"down_cost is above up_cost{when}, so moving up and down at once would make money"
@@ -161,12 +163,14 @@ def _check_storage(study: Study, report: Report) -> None:
             remedy = "Make it at most 1 (90% is 0.9), or give the gas_node and heat_rate that supply the rest."
             report.fault(storage.place(row, "discharge_efficiency"), f"it is above 1{when}", remedy)
 
+
+def check_initial_levels(study: Study, report: Report) -> None:
     def overfull(cell: _Columns) -> np.ndarray:
         return (cell("initial_level") > cell("hours") * cell("capacity") * (1 + 1e-9))[:, -1:]
 
     for row in _first_breaches(study, "storage", overfull):
         problem = "it is more than the hours × capacity that the store holds"
-        report.fault(storage.place(row, "initial_level"), problem, "Lower it, or raise hours.")
+        report.fault(study["storage"].place(row, "initial_level"), problem, "Lower it, or raise hours.")
 
 
 def check_reserve(study: Study, report: Report) -> None:
@@ -191,5 +195,5 @@ FAMILY = Family(
         Layout("market", (STATE_OF_CHARGE,)),
         RESERVE,
     ),
-    checks=(check_balancing_offers, _check_commitment, _check_storage, check_reserve),
+    checks=(check_balancing_offers, _check_commitment, _check_storage, check_initial_levels, check_reserve),
 )
