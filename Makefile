@@ -22,8 +22,8 @@ lint: .venv/installed
 # mypy and import-linter need the folders laid out as they are installed.
 types: .venv/installed
 	rm -rf build/tree && mkdir -p build/tree
-	cp -Rp app build/tree/gridhedge && cp -Rp $(FOLDERS) build/tree/gridhedge
-	cd build/tree && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p gridhedge
+	cp -Rp app build/tree/gridhedge && cp -Rp $(FOLDERS) build/tree/gridhedge && cp -Rp benchmarks build/tree
+	cd build/tree && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p gridhedge -p benchmarks
 	cd build/tree && ../../$(BIN)/lint-imports --config ../../pyproject.toml --no-cache
 
 # PyPSA, which some slow tests and a benchmark compare with, needs other versions than ours. Without it they skip.

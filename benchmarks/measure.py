@@ -26,14 +26,20 @@ class Measurement:
     result: dict[str, Any] = field(default_factory=dict)
 
 
+def resident_bytes(process_id: int) -> int:
+    """Of a process and all that it started; 0 if one of them has just ended."""
+    with suppress(psutil.Error):
+        parent = psutil.Process(process_id)
+        return sum(each.memory_info().rss for each in [parent, *parent.children(recursive=True)])
+    return 0
+
+
 def measure(command: Sequence[str | Path]) -> Measurement:
     with tempfile.TemporaryFile("w+") as output:
         began, peak = time.perf_counter(), 0
         process = subprocess.Popen(command, stdout=output, stderr=subprocess.STDOUT)
         while process.poll() is None:
-            with suppress(psutil.Error):
-                parent = psutil.Process(process.pid)
-                peak = max(peak, sum(each.memory_info().rss for each in [parent, *parent.children(recursive=True)]))
+            peak = max(peak, resident_bytes(process.pid))
             with suppress(subprocess.TimeoutExpired):
                 process.wait(_SAMPLE_SECONDS)
         seconds = time.perf_counter() - began

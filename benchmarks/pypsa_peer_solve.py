@@ -2,6 +2,7 @@
 
 import json
 import sys
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -89,13 +90,9 @@ def main() -> None:
     network.optimize.create_model(multi_investment_periods=True, include_objective_constant=False)
     add_builds(network, about["candidates"], unit)
     add_caps(network, about, unit)
-    model = network.model
-    print(f"\nBuilt. {model.nvars:,} variables and {model.ncons:,} rows; the objective is in units of {unit:.8g} $.")
-    status = model.solve("highs", io_api="direct", set_names=False, **options)
-    if status == ("ok", "optimal") and options["run_crossover"] == "on":
-        print(f"Optimum {model.objective.value * unit + about['constant']:,.2f} $")
-    else:
-        print(f"Ended with {status}")
+    print("Versions:", "; ".join(f"{name} {version(name)}" for name in ("pypsa", "linopy", "highspy")))
+    print(f"Objective: {unit} $ a unit, plus {about['constant']} $")
+    network.model.solve("highs", io_api="direct", set_names=False, **options)
 
 
 if __name__ == "__main__":
