@@ -171,6 +171,6 @@ def _error(name: str, full: Floats, full_weights: Floats, reduced: Floats, weigh
         np.quantile(values, _QUANTILES, weights=shares, method="inverted_cdf")
         for values, shares in ((full, full_weights), (reduced, weights))
     )
-    mean = (reduced @ weights - full @ full_weights) / (np.abs(full) @ full_weights)
+    mean = float((reduced @ weights - full @ full_weights) / (np.abs(full) @ full_weights))
     spread = np.ptp(full)
     return Error(name, mean, (reduced.max() - full.max()) / spread, np.sqrt(np.mean((after - before) ** 2)) / spread)

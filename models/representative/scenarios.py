@@ -12,7 +12,7 @@ def select(features: Floats, probabilities: Floats, count: int) -> tuple[dict[in
     The error is the Kantorovich distance from the full set, as a share of that of the best single scenario.
     """
     distances = cdist(features, features)
-    nearest, kept, errors = np.full(len(features), np.inf), [], []
+    nearest, kept, errors = np.full(len(features), np.inf), list[int](), []
     for _ in range(count):
         costs = probabilities @ np.minimum(distances, nearest[:, None])
         costs[kept] = np.inf

@@ -35,7 +35,8 @@ def cost_stretches(case: Case, row: int, least: float, most: float) -> tuple[flo
     terms = numbers[4 : 4 + int(needed)]
     if model == _PIECEWISE:
         return _piecewise(case, row, terms[::2], terms[1::2], least, most)
-    constant, linear, quadratic, *higher = [*terms[::-1], 0.0, 0.0, 0.0]
+    rising: list[float] = [*terms[::-1], 0.0, 0.0, 0.0]
+    constant, linear, quadratic, *higher = rising
     if any(higher) or quadratic < 0:
         problem = "the cost has terms above the square" if any(higher) else "the cost is not convex"
         raise refusal(case.place("gencost", row), problem, "Give a convex quadratic or piecewise-linear cost.")

@@ -180,7 +180,7 @@ class Evaluator:
         rows: list[np.ndarray] = []
         lines: list[int] = []
         while self.peek().text != "]":
-            line, parts = self.peek().line, []
+            line, parts = self.peek().line, list[Any]()
             while (token := self.peek()).text not in (";", "\n", "]"):
                 if parts and not token.spaced and self.peek(-1).text != ",":
                     self.take("a space")

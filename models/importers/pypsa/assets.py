@@ -92,7 +92,7 @@ class Assets:
         active = component.fixed("active", True) != 0
         if not active.all():
             self.draft.note(f"Inactive {kind}, left out", *np.array(component.names)[~active])
-        return [Asset(self, component, row, table) for row in np.flatnonzero(active)]
+        return [Asset(self, component, row, table) for row in np.flatnonzero(active).tolist()]
 
     def unique_name(self, table: str, component: Component, row: int) -> str:
         """Results list builds by name alone, so generators, storage and lines share one set of names."""

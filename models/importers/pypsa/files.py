@@ -1,7 +1,8 @@
 """Reads the CSV folder or netCDF file in which PyPSA saves a network."""
 
-import io
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +11,14 @@ import numpy as np
 import pandas as pd
 
 from gridhedge.models.study import limits
-from gridhedge.models.study.delimited import read_text
+from gridhedge.models.study.delimited import read_delimited
 from gridhedge.models.study.faults import Place, Report, quote, refusal
+from gridhedge.models.study.numerals import AmbiguousNumberError
+from gridhedge.models.study.sheets import Sheet, plain
 from gridhedge.models.study.study import Floats
 
-_TRUTH = {"True": "1", "TRUE": "1", "true": "1", "False": "0", "FALSE": "0", "false": "0"}
+_WORDS = {"true": 1.0, "false": 0.0, "": np.nan, "nan": np.nan}
+_LABELS = ("name", "bus", "bus0", "bus1", "carrier", "type", "snapshot")
 _SAVE = "Give what PyPSA's export_to_csv_folder or export_to_netcdf wrote."
 
 
@@ -25,9 +29,13 @@ class Component:
     kind: str
     file: str
     static: pd.DataFrame = field(default_factory=pd.DataFrame)
-    dynamic: dict[str, pd.DataFrame] = field(default_factory=dict)
+    #: Each is read when called for: most are results of an earlier solve, and large.
+    dynamic: dict[str, Callable[[], pd.DataFrame]] = field(default_factory=dict)
     read: set[str] = field(default_factory=set)
     steps: int = 1
+    #: What `static` came from, if that was a text file.
+    sheet: Sheet | None = None
+    report: Report = field(default_factory=Report)
 
     @property
     def names(self) -> list[str]:
@@ -43,7 +51,8 @@ class Component:
         self.read.add(attribute)
         if attribute not in self.static:
             return np.full(len(self.static), float(default))
-        values = _numbers(self.static[attribute], Place(self.file, None, attribute))
+        cells = self.static[attribute]
+        values = _numbers(self.sheet, attribute, cells.tolist()) if self.sheet else _stored(cells, self.file)
         return np.where(np.isnan(values), default, values)
 
     def varying(self, attribute: str, default: float) -> Floats:
@@ -52,26 +61,36 @@ class Component:
         self.read.add(f"{attribute} over time")
         if attribute not in self.dynamic:
             return values
-        values, series = values.repeat(self.steps, axis=1), self.dynamic[attribute]
+        values, series = values.repeat(self.steps, axis=1), self.dynamic[attribute]()
         place = Place(f"{self.kind}-{attribute}")
         if len(series) != self.steps:
             raise refusal(place, f"it has {len(series):,} rows for {self.steps:,} snapshots", _SAVE)
         for row, name in enumerate(self.names):
             if name in series:
-                given = _numbers(series[name], place._replace(column=name))
+                given = _stored(series[name], place.file)
                 values[row] = np.where(np.isnan(given), default, given)
         return values
 
 
-def _numbers(cells: pd.Series, place: Place) -> Floats:
-    if cells.dtype.kind in "biuf":
+def _stored(cells: pd.Series, file: str) -> Floats:
+    try:
         return cells.to_numpy(float)
+    except ValueError:
+        raise refusal(Place(file, None, str(cells.name)), "it does not hold one number a row", _SAVE) from None
+
+
+def _numbers(sheet: Sheet, heading: str, cells: list[str]) -> Floats:
+    if (values := sheet.plain_numbers(cells)) is not None:
+        return values
     values = np.empty(len(cells))
-    for row, (name, cell) in enumerate(cells.items()):
+    for row, cell in enumerate(cells):
         try:
-            values[row] = float(_TRUTH.get(cell, cell) or "nan")
-        except ValueError:
-            raise refusal(place, f"{quote(cell)}, for {quote(name)}, is not a number", "Mend it.") from None
+            value = _WORDS[cell.lower()] if cell.lower() in _WORDS else sheet.number(cell)
+        except AmbiguousNumberError as error:
+            raise refusal(sheet.place(row, heading), str(error), error.remedy) from None
+        if value is None:
+            raise refusal(sheet.place(row, heading), f"{quote(cell)} is not a number", "Mend it.")
+        values[row] = value
     return values
 
 
@@ -82,9 +101,9 @@ def read_network(path: Path) -> dict[str, Component]:
     network = _read_folder(path) if path.is_dir() else _read_netcdf(path)
     if "buses" not in network:
         raise refusal(Place(str(path)), "it has no table of buses, so it is not a PyPSA network", _SAVE)
-    lengths = [len(series) for component in network.values() for series in component.dynamic.values()]
     snapshots = network.setdefault("snapshots", Component("snapshots", path.name))
     if not len(snapshots.static):
+        lengths = [len(series()) for component in network.values() for series in component.dynamic.values()]
         snapshots.static = pd.DataFrame(index=range(max(lengths, default=0) or 1))
     limits.enforce(len(snapshots.static), limits.STEPS, "snapshots", Place(snapshots.file), "Use fewer.")
     for component in network.values():
@@ -94,20 +113,45 @@ def read_network(path: Path) -> dict[str, Component]:
 
 def _read_folder(folder: Path) -> dict[str, Component]:
     network: dict[str, Component] = {}
-    for path in sorted(folder.glob("[!.]*.csv")):
-        kind, _, attribute = path.stem.replace("_t.", "-").partition("-")
-        component = network.setdefault(kind, Component(kind, f"{kind}.csv"))
-        text = io.StringIO(read_text(path, path.name, Report()))
-        try:
-            if attribute:
-                component.dynamic[attribute] = pd.read_csv(text, index_col=0, low_memory=False)
-            else:
-                # As text, or a bus called NA or 007 would lose its name.
-                table = pd.read_csv(text, dtype=str, keep_default_na=False, index_col=None).fillna("")
-                component.static = table.set_index(table.columns[0])
-        except ValueError as error:
-            raise refusal(Place(path.name), f"it is not a table ({str(error).strip()})", _SAVE) from None
+    for path in sorted(folder.glob("[!.]*.[cC][sS][vV]")):
+        kind, _, attribute = path.stem.lower().replace("_t.", "-").partition("-")
+        component = network.setdefault(kind, Component(kind, path.name))
+        if attribute:
+            component.dynamic[attribute] = cache(partial(_read_series, path, component))
+        elif kind != "shapes":  # Maps, with cells too long to be read and of no use here.
+            sheet = _read_sheet(path, component, [*_LABELS, "objective", "weightings"])
+            sheet.text_columns = _LABELS
+            table = _by_heading(sheet, [plain(heading) for heading in sheet.header])
+            component.static = pd.DataFrame(table, dtype=str).set_index("name" if "name" in table else next(iter(table)))
+            component.file, component.sheet = path.name, sheet
     return network
+
+
+def _read_sheet(path: Path, component: Component, expected: list[str]) -> Sheet:
+    sheet = read_delimited(path, component.report, expected)
+    if component.report.faults:
+        raise component.report.error()
+    if not sheet.header:
+        raise refusal(Place(path.name), "it is empty", _SAVE)
+    return sheet
+
+
+def _by_heading(sheet: Sheet, headings: list[str]) -> dict[str, list[str]]:
+    table: dict[str, list[str]] = {}
+    for heading, (_, cells) in zip(headings, sheet.columns(), strict=True):
+        if table.setdefault(heading, cells) is not cells:
+            raise refusal(sheet.place(None, heading), "the column appears twice", "Keep one of them.")
+    return table
+
+
+def _read_series(path: Path, component: Component) -> pd.DataFrame:
+    """Without the column of snapshots, which is known by its blank heading or by coming first."""
+    sheet = _read_sheet(path, component, [plain(name) for name in component.names])
+    table, first = _by_heading(sheet, sheet.header), sheet.header[0]
+    index = "" if "" in table or first in component.names else first
+    sheet.text_columns = [plain(index)]
+    series = {name: _numbers(sheet, name, cells) for name, cells in table.items() if name != index}
+    return pd.DataFrame(series, index=range(len(sheet.lines)))
 
 
 def _read_netcdf(path: Path) -> dict[str, Component]:
@@ -136,9 +180,10 @@ def _component(kind: str, index: str, datasets: dict[str, Any], file: str) -> Co
         if attribute == name or name.endswith("_i"):
             continue
         if attribute.startswith("t_") and datasets[name].ndim == 2:
-            component.dynamic[attribute[2:]] = pd.DataFrame(values(name), columns=values(f"{name}_i").astype(str))
+            series = pd.DataFrame(values(name), columns=values(f"{name}_i").astype(str))
+            component.dynamic[attribute[2:]] = partial(series.copy, deep=False)
         elif datasets[name].shape == (len(component.static),):
             component.static[attribute] = values(name)
         else:
-            component.dynamic[attribute] = pd.DataFrame()
+            component.dynamic[attribute] = pd.DataFrame
     return component

@@ -36,6 +36,12 @@ def note_leftovers(network: dict[str, Component], draft: Draft) -> None:
             if kind not in _IDLE_LISTS and (len(component.static) or component.dynamic):
                 draft.note("Tables that were not read", kind)
             continue
+        for attribute, series in component.dynamic.items():
+            strays = series().columns.difference(component.names) if f"{attribute} over time" in component.read else []
+            if len(strays):
+                note_change(draft, f"series of {attribute} whose names are not among the {kind}", *strays)
+        for warning in component.report.warnings:
+            draft.note(warning.rstrip("."))
         unread = [name for name in component.static if name not in component.read]
         unread += [name for name in component.dynamic if f"{name} over time" not in component.read]
         for attribute in dict.fromkeys(unread):

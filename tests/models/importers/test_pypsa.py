@@ -118,16 +118,28 @@ def test_links_keep_pypsas_meaning(tmp_path, link, cost):
     assert solve_in_memory(tmp_path / "study", "extensive").upper == pytest.approx(cost)
 
 
+@pytest.mark.parametrize(
+    "series", [",town\n0,1100.5\n1,900", "sep=;\n;town \n0;1.100,5\n1;900\n;", "town\tsnapshot\n1100.5\t\n900\t"]
+)
+def test_a_folder_that_went_through_a_spreadsheet_reads_the_same(tmp_path, series):
+    generators = "Our fleet\nBus;P Nom;Name;Marginal Cost\n007;2000;coal;10,25"
+    files = {"snapshots": "\tsnapshot\tobjective\n0\ta\t2\n1\tb\t2", "loads-p_set": series}
+    assert main(written(tmp_path / "network", generators=generators, **files)) == 0
+    assert solve_in_memory(tmp_path / "study", "extensive").upper == pytest.approx(2 * 2000.5 * 10.25)
+
+
 def test_what_is_left_out_is_listed(tmp_path, capsys):
     arguments = written(
         tmp_path / "network",
         generators="name,bus,p_nom,committable,country\ncoal,007,500,True,AU\nwind,007,5,False,AU",
         links="name,bus0,bus1,bus2,p_nom\nchp,NA,007,NA,5\nplain,NA,007,,5",
+        **{"loads-p_set": ",Town\n0,5"},
         processes="name,bus0\nsmelter,NA",
         global_constraints="name,type,sense\ngrid,transmission_volume_expansion_limit,<=",
     )
     assert main(arguments) == 0
     notes = capsys.readouterr().out
+    assert "not among the loads: Town." in notes
     for words in ("committable of generators: coal.", "bus2 of links: chp.", "processes", "CO2: grid", ".country"):
         assert words in notes
 
@@ -136,9 +148,9 @@ def test_what_is_left_out_is_listed(tmp_path, capsys):
     ("files", "words"),
     [
         ({"snapshots": ",period,timestep\n0,2030,1"}, "investment periods"),
-        ({"generators": "name,bus,p_nom\ncoal,007,lots"}, "column p_nom: 'lots', for 'coal'"),
+        ({"generators": "name,bus,p_nom\ncoal,007,lots"}, "row 2, column p_nom: 'lots' is not a number"),
         ({"snapshots": ",snapshot\n0,a\n1,b", "loads-p_set": ",town\n0,5"}, "1 rows for 2 snapshots"),
-        ({"buses": 'name\n"open'}, "not a table"),
+        ({"buses": 'name\n"open'}, "quotation marks"),
     ],
 )
 def test_what_cannot_be_imported_is_refused(tmp_path, capsys, files, words):
