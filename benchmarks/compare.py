@@ -23,7 +23,6 @@ from importlib.metadata import version
 from pathlib import Path
 
 import psutil
-from benchmarks.stock_hedging import measure_stock, uncapped
 
 from benchmarks import highs_peer, pypsa_peer, timings
 from benchmarks.highs_log import ALGORITHMS, best_options, follow
@@ -65,6 +64,8 @@ class Comparison:
     def stock_hedging(self) -> None:
         if self._study.model != "market":
             raise UnableError("It is compared on markets only.")
+        from benchmarks.stock_hedging import measure_stock, uncapped
+
         study = uncapped(self._options.study, self._scratch)
         self._solve(study, self.uncapped_name, "--method", "ph")
         measured = measure_stock(study, self._options.gap, self._options.time_limit)

@@ -78,7 +78,13 @@ def ranking(
     divisor, unit = _scaled(amounts.abs().max(), unit)
     colours = colours or [ALARM if value < 0 else SEQUENCE[0] for value in amounts]
     names, places = [str(name) for name in amounts.index], list(range(len(amounts)))
-    trace = {"type": "bar", "orientation": "h", "x": numbers(amounts / divisor), "y": places, "name": ""}
+    trace: dict[str, Any] = {
+        "type": "bar",
+        "orientation": "h",
+        "x": numbers(amounts / divisor),
+        "y": places,
+        "name": "",
+    }
     trace |= {"marker": {"color": colours}, "customdata": list(map(text, names)), "width": 0.7}
     trace["hovertemplate"] = "%{customdata}: %{x:,.4~r}<extra></extra>"
     ticks = [text(name if len(name) < 30 else name[:28] + "…") for name in names]
@@ -98,7 +104,7 @@ def columns(title: str, unit: str, groups: Mapping[str, pd.Series], limit: pd.Se
     if size < 1e-6 or sum(map(len, groups.values())) + (limit is not None and len(limit)) < 2:
         return None
     divisor, unit = _scaled(size, unit)
-    traces = [
+    traces: list[dict[str, Any]] = [
         {"type": "bar", "name": text(name), "x": _categories(values.index), "y": numbers(values / divisor)}
         | {"marker": {"color": shade}}
         for (name, values), shade in zip(groups.items(), cycle(SEQUENCE))

@@ -54,7 +54,7 @@ _FIVE_BUS_LINES = "A-B A-D A-E B-C C-D D-E"
 def one_bus(case: int) -> Files:
     """Nasrolahpour's cases: 1 is energy alone, 2 adds reserve, and 3 balancing."""
     load = np.array(_numbers("60 80 100 80 80 60 80 100 120 100 100 80 100 120 140 160 200 180 180 200 160 140 100 80"))
-    generators = {"name": ["G1", "G2", "G3", "G4"], "bus": "grid", "capacity": [120, 40, 30, 30]}
+    generators: dict[str, Any] = {"name": ["G1", "G2", "G3", "G4"], "bus": "grid", "capacity": [120, 40, 30, 30]}
     store = {
         "name": ["store"],
         "bus": "grid",
@@ -91,7 +91,11 @@ def alberta(scenarios: int = 4) -> Files:
     errors = np.random.default_rng(2015).normal(0, 0.1, (scenarios, 24))
     errors = (errors - errors.mean(axis=0)).clip(-0.19, 0.19)
     names = [f"wind_{number + 1}" for number in range(scenarios)]
-    generators = {"name": [f"G{number}" for number in range(1, 15)], "bus": "alberta", "capacity": capacity}
+    generators: dict[str, Any] = {
+        "name": [f"G{number}" for number in range(1, 15)],
+        "bus": "alberta",
+        "capacity": capacity,
+    }
     store = {
         "name": ["caes"],
         "bus": "alberta",
@@ -126,9 +130,19 @@ def six_buses(congested: bool) -> Files:
     }
     hours |= {"d2": [80, 80, 80, 90, 80, 80] * 4, "d3": [80, 80, 90, 75, 90, 90] * 4}
     hours |= {f"{unit}_cost": [cost[kind] for kind in hour_kind] for unit, cost in zip(units, costs, strict=True)}
-    generators = {"name": [*units, "wind"], "bus": [*buses, "n2"], "capacity": [80, 80, 100, 75, 70, 100, "wind"]}
+    generators: dict[str, Any] = {
+        "name": [*units, "wind"],
+        "bus": [*buses, "n2"],
+        "capacity": [80, 80, 100, 75, 70, 100, "wind"],
+    }
     generators |= {"marginal_cost": [*(f"{unit}_cost" for unit in units), 0]}
-    stores = {"name": ["s1", "s2"], "bus": ["n1", "n6"], "owner": "owner", "capacity": [50, 40], "hours": [2.4, 2.5]}
+    stores: dict[str, Any] = {
+        "name": ["s1", "s2"],
+        "bus": ["n1", "n6"],
+        "owner": "owner",
+        "capacity": [50, 40],
+        "hours": [2.4, 2.5],
+    }
     stores |= {"initial_level": 0, "marginal_cost": [24, 25], "charge_cost": [4, 5]}
     loads = {"name": ["d1", "d2", "d3", "d4", "d5"], "bus": buses[1:], "demand": [70, "d2", "d3", 65, 65]}
     ends = "n1-n2 n1-n3 n2-n3 n2-n4 n3-n6 n4-n5 n4-n6 n5-n6"
@@ -159,7 +173,7 @@ def gas_plant(congested: bool) -> Files:
     load = np.interp(HOURS, [1, 4, 5, 11, 14, 18, 20, 24], [760, 665.5, 655.5, 1285, 1250, 1380, 1263, 850]).round(1)
     wind = np.interp(HOURS, [1, 4, 5, 11, 14, 18, 20, 24], [300, 340, 345.5, 72, 90, 60, 90, 250]).round(1)
     gas = (1114.15 + (load - 655.5) * (1500 - 1114.15) / (1285 - 655.5)).round(2)
-    generators = {"name": ["I1", "I2", "I3", "I4", "I5", "I6", "G1", "wind"], "bus": list("AACEECDE")}
+    generators: dict[str, Any] = {"name": ["I1", "I2", "I3", "I4", "I5", "I6", "G1", "wind"], "bus": list("AACEECDE")}
     generators |= {
         "capacity": [100, 110, 270, 350, 250, 250, 200, "wind"],
         "marginal_cost": [15, 14, 30, 35, 28, 45, 0, 0],
@@ -188,7 +202,10 @@ def certificates(congested: bool) -> Files:
     """Dimitriadis's chapter 5."""
     solar = [0] * 6 + _numbers("20 50 85 115 130 130 130 130 130 115 100 70 25") + [0] * 5
     load = np.interp(HOURS, [1, 4, 7, 11, 14, 17, 19, 20, 24], [620, 590, 680, 850, 865, 930, 1050, 1045, 690]).round()
-    generators = {"name": ["I1", "I2", "I3", "I4", "I5", "I6", "S1", "S2", "NS1", "NS2"], "bus": list("DCEEAACDEB")}
+    generators: dict[str, Any] = {
+        "name": ["I1", "I2", "I3", "I4", "I5", "I6", "S1", "S2", "NS1", "NS2"],
+        "bus": list("DCEEAACDEB"),
+    }
     generators |= {"capacity": [310, 280, 110, 185, 150, 200, 150, "solar", 150, "solar"]}
     generators |= {"marginal_cost": [160, 150, 95, 80, 108, 135, 0, 0, 0, 0], "certificate_rate": [""] * 6 + [1] * 4}
     generators |= {"certificate_cost": [""] * 8 + [18, 20], "owner": [""] * 6 + ["owner", "owner", "rival", "rival"]}

@@ -17,6 +17,7 @@ def browse(page, *options):
         flags = ["--headless", "--no-first-run", "--hide-scrollbars", "--enable-logging=stderr"]
         flags += [
             f"--user-data-dir={profile}",
+            "--host-resolver-rules=MAP * ~NOTFOUND",  # A report must open offline.
             "--virtual-time-budget=20000",
             *(f"--disable-{part}" for part in _QUIET),
         ]

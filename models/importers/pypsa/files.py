@@ -122,7 +122,9 @@ def _read_folder(folder: Path) -> dict[str, Component]:
             sheet = _read_sheet(path, component, [*_LABELS, "objective", "weightings"])
             sheet.text_columns = _LABELS
             table = _by_heading(sheet, [plain(heading) for heading in sheet.header])
-            component.static = pd.DataFrame(table, dtype=str).set_index("name" if "name" in table else next(iter(table)))
+            component.static = pd.DataFrame(table, dtype=str).set_index(
+                "name" if "name" in table else next(iter(table))
+            )
             component.file, component.sheet = path.name, sheet
     return network
 
