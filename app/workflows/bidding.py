@@ -10,7 +10,6 @@ from gridhedge.decomposition.bilevel import Point
 from gridhedge.decomposition.bilevel.clearing import clearing_error
 from gridhedge.decomposition.run import Run, Status
 from gridhedge.decomposition.solvers.highs import SolverError
-from gridhedge.hpc.errors import InputError
 from gridhedge.hpc.progress import doing
 from gridhedge.models.bidding.accounts import QUANTITIES, Strategy, outcome
 from gridhedge.models.bidding.at_cost import clear_at_cost
@@ -41,12 +40,18 @@ def describe(study: Study) -> list[str]:
     ]
 
 
+def _choose(model: Bidding, asked: str, run: Run) -> tuple[str, str]:
+    if asked in lagrangian.METHODS:
+        return asked, "as asked"
+    if asked != "auto":
+        return "lagrangian", f"in place of {asked}, which does not apply to bidding: the split is by steps"
+    return (run.method, "as in the checkpoint") if run.method else lagrangian.choose_method(model)
+
+
 def solve(study: Study, options: Options, run: Run, writer: ResultWriter) -> Conclusion:
-    if options.method not in ("auto", *lagrangian.METHODS):
-        choices = " or ".join(lagrangian.METHODS)
-        raise InputError(f"The method {options.method!r} cannot solve a bidding study. Choose auto, {choices}.")
+    doing("writing the markets")
     model = Bidding(study)
-    method, reason = lagrangian.choose_method(model) if options.method == "auto" else (options.method, "as asked")
+    method, reason = _choose(model, options.method, run)
     run.use_method(method)
     log.info("Method: %s (%s)", method, reason)
     doing("clearing the markets at cost")

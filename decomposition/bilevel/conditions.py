@@ -115,9 +115,14 @@ class Conditions:
 
     def _slacks(self, ranger: Ranger) -> tuple[Floats, Floats]:
         least, most = np.zeros(len(self)), np.zeros(len(self))
+        seen_tight = self.equality.copy()
         for condition in np.flatnonzero(~self.equality & self.feasible).tolist():
-            lowest, highest = ranger.span(self.expression(condition))
-            least[condition], most[condition] = lowest - self.floor[condition], highest - self.floor[condition]
+            expression = self.expression(condition)
+            most[condition] = -ranger.least(-expression) - self.floor[condition]
+            if np.isfinite(most[condition]):
+                seen_tight |= self.tight(ranger.solver.values())
+            if not seen_tight[condition]:
+                least[condition] = ranger.least(expression) - self.floor[condition]
         return least, most
 
     def expression(self, condition: int) -> Floats:

@@ -26,7 +26,9 @@ MILP_OPTIONS = {"mip_feasibility_tolerance": 1e-7}
 _SMALL_MILP_OPTIONS = {
     **{f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")},
     "mip_allow_restart": False,
-    "mip_pscost_minreliable": 2,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pscost_minreliable": 0,
+    "mip_heuristic_effort": 0.0,
 }
 
 

@@ -82,6 +82,13 @@ class Master:
         solver = Highs(replace(links, cost=np.append(reward, links.cost[len(reward) :])), "the linking rows")
         return -solver.objective if solver.solve() is Ending.OPTIMAL else -np.inf
 
+    def worth(self, reward: Floats) -> float:
+        """The bound that these rewards would give if the known pieces were all."""
+        return self.link_worth(reward) + sum(
+            max(self._explore(kind, known, reward[span])[0] for known in self._known[kind].values())
+            for kind, span in zip(self._linked.kinds, self._linked.spans, strict=True)
+        )
+
     def _mixture(self, choose: bool) -> tuple[Builder, list[list[tuple[int, float]]], list[dict[int, Piece]]]:
         """Weights on all corners, the rows that would tie them to the links, and each part's binaries if it chooses."""
         linked, builder = self._linked, Builder(self._linked.links)

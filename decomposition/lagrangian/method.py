@@ -22,7 +22,7 @@ METHODS = ("lagrangian", "extensive")
 #: Up to this many binaries in all, with payments that are linear, one MILP is quicker than rounds of small ones.
 _FEW_BINARIES = 1500
 #: The parts may leave open these shares of the gap asked for and of the gap that remains, whichever is more.
-_SHARE_OF_TARGET, _SHARE_OF_GAP = 0.3, 0.15
+_SHARE_OF_TARGET, _SHARE_OF_GAP = 0.4, 0.05
 _FIRST_GAP = 0.05
 #: After this many rounds that close under a fiftieth of the gap, the undivided MILP takes over.
 _PATIENCE = 4
@@ -47,7 +47,7 @@ def solve(linked: Linked, method: str, run: Run, start: list[Floats] | None, rew
         if run.resumed is not None:
             search.restore(run.resumed)
         elif start is not None:
-            search.take(start)
+            search.begin(start)
         if method == "lagrangian":
             search.relax()
         if result.verdict is None and (method == "extensive" or linked.usage_size):
@@ -68,12 +68,19 @@ class _Search:
         self.parts, self._master = Parts(linked, run.team, self.result), Master(linked)
         self.cuts: list[Cut] = []
         #: The rewards with the best bound so far, and how far the next may lie from them.
-        self._centre, self._radius = reward, 0.25 * float(np.abs(reward).max(initial=0.0)) + 1.0
+        self._centre, self._radius = reward, 0.5 * float(np.abs(reward).max(initial=0.0)) + 1.0
         self._idle_rounds = 0
 
     def record(self, remark: str = "") -> None:
         self._run.record(self.result.profit, self.result.upper, remark)
         self._run.checkpoint(self.snapshot)
+
+    def begin(self, values: list[Floats]) -> None:
+        """A price taker's rewards may be zero where a price maker's are not, so prices also size the first step."""
+        self.take(values)
+        for part, point in enumerate(self.result.points):
+            prices = np.abs(point.duals[self._linked.problem(part).levels[0].markets])
+            self._radius += 0.25 * float(prices.mean()) / self._linked.count if len(prices) else 0.0
 
     def take(self, values: list[Floats]) -> None:
         """A solution that satisfies the links."""
@@ -89,17 +96,15 @@ class _Search:
             reward, promised = self._centre, -math.inf
             if linked.usage_size and math.isfinite(result.bound) and self._master.is_complete:
                 reward, promised = self._master.propose(self._centre, self._radius)
-            bound_before, gap_before = result.bound, result.bound - result.profit
+            gap_before = result.bound - result.profit
             bound = self._round(reward)
             if bound == -math.inf:
                 result.verdict = Status.INFEASIBLE
                 return
             at_edge = bool(np.abs(reward - self._centre).max(initial=0.0) >= 0.999 * self._radius)
-            if bound < result.bound:
-                result.bound, self._centre = bound, reward
-                self._radius *= 2 if at_edge and bound_before - bound >= 0.5 * (bound_before - promised) else 1
-            elif at_edge:
-                self._radius /= 2
+            result.bound = min(result.bound, bound)
+            if bound < math.inf and promised > -math.inf:
+                self._step(reward, promised, at_edge)
             self._repair()
             gap = result.bound - result.profit
             self._idle_rounds = self._idle_rounds + 1 if gap >= 0.98 * gap_before and bound < math.inf else 0
@@ -107,6 +112,15 @@ class _Search:
                 # No rewards can do much better. One more round may still find a piece that the repair lacks.
                 self._idle_rounds += _PATIENCE // 2
             self.record()
+
+    def _step(self, reward: Floats, promised: float, at_edge: bool) -> None:
+        """Judged by the solutions found, since the parts' bounds also hold what they were allowed to leave open."""
+        before, after = self._master.worth(self._centre), self._master.worth(reward)
+        if after < before:
+            self._centre = reward
+            self._radius *= 2 if at_edge and before - after >= 0.5 * (before - promised) else 1
+        elif at_edge:
+            self._radius /= 2
 
     def _accuracy(self) -> Accuracy:
         result, run, count = self.result, self._run, self._linked.count

@@ -49,14 +49,20 @@ def clear_at_cost(model: Bidding) -> AtCost:
     parts = [model.part(part) for part in range(model.count)]
     programs = [_schedule(part) for part in parts]
     whole, spans = model.join(programs)
-    solver = Highs(whole, _NAME, mip_rel_gap=1e-9, mip_max_nodes=1000)
-    solver.solve()
-    if solver.has_solution and len(whole.integers):
-        solver = Highs(whole.with_integers_fixed(solver.values()), _NAME)
+    # With its modes fixed, an idle store's energy could seem worthless, so the rewards come from the relaxation.
+    solver = Highs(whole.relaxed(), _NAME)
     if solver.solve() is not Ending.OPTIMAL:
         return AtCost(None, np.zeros(model.usage_size))
+    reward = solver.duals()[len(whole.row_lower) - model.usage_size :]
+    if len(whole.integers):
+        modes = Highs(whole, _NAME, mip_rel_gap=1e-9, mip_max_nodes=1000)
+        modes.solve()
+        if not modes.has_solution:
+            return AtCost(None, reward)
+        solver = Highs(whole.with_integers_fixed(modes.values()), _NAME)
+        if solver.solve() is not Ending.OPTIMAL:
+            return AtCost(None, reward)
     values, duals = solver.values(), solver.duals()
-    reward = duals[len(duals) - model.usage_size :].copy()
 
     points: list[Point] = []
     for part, span, program in zip(parts, spans, programs, strict=True):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gridhedge.models.study.families import market
+from gridhedge.models.study.families.system import NAME
 from gridhedge.models.study.faults import Report, quote, suggest
 from gridhedge.models.study.schema import (
     FINITE,
@@ -50,6 +51,12 @@ _ALLOWANCES = Number(
     NON_NEGATIVE,
     0,
 )
+_BEHAVIOUR = Text(
+    "behaviour", "It has no effect: rivals offer at cost.", choices=("price_taker", "cournot"), default="price_taker"
+)
+_STEPPED_DEMAND = (
+    "Bidding clears linear markets: enter the curve as several loads, each with its bid as lost_load_cost."
+)
 _POWER_OFFERS = (*market.balancing_offers("MW", "MWh"), *market.RESERVE_OFFERS)
 
 
@@ -63,7 +70,8 @@ def check_firm(study: Study, report: Report) -> None:
     if not firm or any(report.concerns(study[table].file) for table in _ASSETS):
         return
     owners = sorted({owner for table in _ASSETS for owner in study[table].text("owner") if owner})
-    if not owners:
+    is_listed = study.model == "bidding" and firm in study["firms"].names
+    if not owners or (is_listed and firm not in owners):
         remedy = f"Write {quote(firm)} in the column owner of its rows in generators.csv or storage.csv."
         report.fault(place, f"the firm {quote(firm)} owns nothing", remedy)
     elif firm not in owners:
@@ -75,6 +83,14 @@ def check_firm(study: Study, report: Report) -> None:
         for scenario in range(len(study["scenarios"]))
     ):
         report.fault(place, f"the firm {quote(firm)} owns nothing with a capacity", "Give its assets a capacity in MW.")
+
+
+def _check_rival_firms(study: Study, report: Report) -> None:
+    firms, firm = study["firms"], study.settings["bidding"]["firm"]
+    for row, (name, behaviour) in enumerate(zip(firms.names, firms.text("behaviour"), strict=True)):
+        if behaviour == "cournot" and name != firm:
+            problem = f"in a bidding study {quote(name)} offers at cost, as every rival does"
+            report.warn(firms.place(row, "behaviour"), problem, "Clear it, or use the model expansion for a game.")
 
 
 def _check_offer_range(study: Study, report: Report) -> None:
@@ -122,6 +138,7 @@ FAMILY = Family(
         Layout("generators", (*_POWER_OFFERS, *_EARNS_CERTIFICATES)),
         Layout("storage", (*market.STORAGE_COSTS, *_POWER_OFFERS, market.INITIAL_LEVEL, *market.STORAGE_LIMITS)),
         Layout("gas_supplies", market.balancing_offers("GJ/h", "GJ")),
+        Layout("firms", (NAME, _BEHAVIOUR)),
     ),
     settings=(
         Layout("bidding", _BIDDING),
@@ -132,11 +149,16 @@ FAMILY = Family(
     ),
     checks=(
         check_firm,
+        _check_rival_firms,
         _check_offer_range,
         _check_rival_storage,
         _check_certificates,
         market.check_balancing_offers,
         market.check_reserve,
     ),
-    misplaced={"carbon.cap": "Bidding takes carbon as a price: use carbon.price, or find it with the model market."},
+    misplaced={
+        "carbon.cap": "Bidding takes carbon as a price: use carbon.price, or find it with the model market.",
+        "loads.intercept": _STEPPED_DEMAND,
+        "loads.slope": _STEPPED_DEMAND,
+    },
 )

@@ -28,7 +28,7 @@ class RandomMarket:
         self.base = random.uniform(15, 70, 3)
         self.scales = [1.0] if scenarios == 1 else random.uniform(0.8, 1.25, scenarios).tolist()
 
-    def write(self, folder):
+    def write(self, folder, shape=(1.0,), **tables):
         generators = [
             {"name": f"g{g}", "bus": f"b{self.bus[g]}", "capacity": self.capacity[g], "marginal_cost": self.fuel[g]}
             | {"emission_rate": self.rate[g], "owner": "firm" if g < 2 else None}
@@ -43,19 +43,24 @@ class RandomMarket:
             {"name": f"d{b}", "bus": f"b{b}", "demand": self.base[b], "scale": "scale", "lost_load_cost": LOST_LOAD}
             for b in range(3)
         ]
+        scales = [
+            {"scenario": f"s{s}", "step": step, "scale": scale * level}
+            for (s, scale), (step, level) in itertools.product(enumerate(self.scales), enumerate(shape, 1))
+        ]
         return write_study(
             folder,
             {"model": "bidding", "bidding": {"firm": "firm", "offer_cap": CAP}, "carbon": {"price": TAX}},
-            {"scales": [{"scenario": f"s{s}", "scale": scale} for s, scale in enumerate(self.scales)]},
+            {"scales": scales},
             scenarios=[{"name": f"s{s}", "probability": 1 / len(self.scales)} for s in range(len(self.scales))],
             buses=[{"name": f"b{b}"} for b in range(3)],
             generators=generators,
             lines=lines,
             loads=loads,
+            **tables,
         )
 
-    def clear(self, offers, demand):
-        """The firm's output and its prices. Columns are outputs, lost load and angles."""
+    def clear(self, offers, demand, injected):
+        """The firm's sales and prices, its store's last. Columns are outputs, lost load and angles."""
         incidence = np.array([np.eye(3)[a] - np.eye(3)[b] for a, b in self.lines])
         flows = incidence / self.reactance[: len(self.lines), None]
         limits = np.hstack([np.zeros((len(flows), 9)), flows])
@@ -64,17 +69,26 @@ class RandomMarket:
             np.vstack([limits, -limits]),
             np.tile(self.limit[: len(flows)], 2),
             np.hstack([np.eye(3)[:, self.bus], np.eye(3), -incidence.T @ flows]),
-            demand,
+            demand - [injected, 0, 0],
             [*((0, most) for most in (*self.capacity, *demand)), (0, 0), (None, None), (None, None)],
         )
-        return found.x[:2], found.eqlin.marginals[self.bus[:2]]
+        if not found.success:
+            return np.full(3, np.nan), np.full(3, np.nan)
+        return np.append(found.x[:2], injected), found.eqlin.marginals[[*self.bus[:2], 0]]
 
-    def profit(self, offers):
-        planned, prices = self.clear(offers, self.base * np.mean(self.scales))
-        profit = (prices - self.cost[:2]) @ planned
+    def profit(self, offers, level=1.0, ahead=0.0, later=0.0):
+        """The store injects `ahead` a day ahead, and `later` in the end. NaN if its offers would not be accepted."""
+        costs = np.append(self.cost[:2], 0)
+
+        def margin(prices, sold):
+            is_refused = (sold[2] > 0 and prices[2] < 0) or (sold[2] < 0 and prices[2] > CAP)
+            return np.nan if is_refused else (prices - costs) @ sold
+
+        planned, prices = self.clear(offers, level * self.base * np.mean(self.scales), ahead)
+        profit = margin(prices, planned)
         for scale in self.scales if len(self.scales) > 1 else ():
-            output, prices = self.clear(offers, self.base * scale)
-            profit += (prices - self.cost[:2]) @ (output - planned) / len(self.scales)
+            sold, prices = self.clear(offers, level * self.base * scale, later)
+            profit += margin(prices, sold - planned) / len(self.scales)
         return profit
 
     def best_on_grid(self):
@@ -107,3 +121,39 @@ def test_no_offer_beats_the_answer_and_shaded_offers_earn_what_is_said(tmp_path_
 @given(st.integers(0, 10**6))
 def test_no_offer_beats_the_answer_with_balancing(tmp_path_factory, seed):
     check(RandomMarket(seed, scenarios=2), tmp_path_factory.mktemp("market"), gap=1e-3)
+
+
+SHAPE, POWER, EFFICIENCY = (0.6, 1.3), 25, 0.9
+
+
+def best_with_store(market):
+    """Over how much the store cycles, in which market it trades, and one offer for both generators in each step."""
+
+    def best(level, injected):
+        offers = [np.array([price, price - 1e-4]) for price in (1e-4, *(market.cost[2:] - 1e-3), CAP)]
+        aheads = {injected, 0.0} if len(market.scales) > 1 else {injected}
+        found = [market.profit(offer, level, ahead, injected) for offer in offers for ahead in aheads]
+        return np.nanmax([-np.inf, *found])
+
+    return max(best(SHAPE[0], -each) + best(SHAPE[1], EFFICIENCY * each) for each in np.linspace(0, POWER, 5))
+
+
+def check_with_store(market, folder, gap):
+    store = {"name": "s", "bus": "b0", "capacity": POWER, "hours": 1, "charge_efficiency": EFFICIENCY, "owner": "firm"}
+    solved = Solved(market.write(folder / "study", SHAPE, storage=[store]), gap=gap, method="lagrangian")
+    assert solved.result["status"] == "optimal"
+    assert best_with_store(market) <= solved.result["upper_bound"] + 0.02
+    assert solved.profit >= solved.strategy("offers at cost") - 1e-6
+    return solved
+
+
+@pytest.mark.slow
+@settings(max_examples=4, deadline=None, derandomize=True)
+@given(st.integers(0, 10**6))
+def test_no_schedule_of_a_store_beats_the_answer(tmp_path_factory, seed):
+    check_with_store(RandomMarket(seed), tmp_path_factory.mktemp("market"), gap=1e-5)
+
+
+@pytest.mark.slow
+def test_no_schedule_of_a_store_beats_the_answer_with_balancing(tmp_path):
+    check_with_store(RandomMarket(2, scenarios=2), tmp_path, gap=1e-2)

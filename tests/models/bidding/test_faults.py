@@ -26,6 +26,7 @@ TWO_SCENARIOS = [{"name": name, "probability": 0.5} for name in "xy"]
         ({"bidding": {"offer_cap": 100}}, "bidding.firm"),
         ({"bidding": GOOD | {"firm": "acne"}}, "'acne' is unknown.*Did you mean 'acme'"),
         ({"bidding": GOOD, "owner": None}, "'acme' owns nothing.*column owner"),
+        ({"bidding": GOOD, "owner": "other", "firms": [{"name": "acme"}, {"name": "other"}]}, "'acme' owns nothing"),
         ({"bidding": GOOD, "capacity": 0}, "owns nothing with a capacity"),
         ({"bidding": GOOD | {"offer_floor": 200}}, "below offer_floor"),
         ({"bidding": GOOD, "sections": {"certificates": {"obligation": 0.2}}}, "penalty.*missing"),
@@ -51,3 +52,9 @@ def test_a_fault_says_what_to_mend(arguments, words, tmp_path):
 
 def test_a_cap_below_cost_gets_a_warning(tmp_path):
     assert "at a loss" in read_study(study(tmp_path, GOOD | {"offer_cap": 20})).warnings[0]
+
+
+def test_a_cournot_rival_gets_a_warning(tmp_path):
+    firms = [{"name": name, "behaviour": "cournot"} for name in ("acme", "other")]
+    (warning,) = read_study(study(tmp_path, GOOD, firms=firms)).warnings
+    assert "'other' offers at cost" in warning

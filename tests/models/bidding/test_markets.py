@@ -2,7 +2,6 @@
 
 import pytest
 
-from gridhedge.hpc.errors import InputError
 from support.bidding import Solved
 from support.studies import write_study
 
@@ -31,9 +30,10 @@ def by_scenario(name, low, high):
     return {name: [{"scenario": "low", name: low}, {"scenario": "high", name: high}]}
 
 
-@pytest.mark.parametrize("method", ["lagrangian", "extensive"])
+@pytest.mark.parametrize("method", ["auto", "benders", "ph", "lagrangian", "extensive"])
 def test_the_firm_undercuts_withholds_or_charges_the_cap_as_demand_rises(method, tmp_path):
     solved = solve(tmp_path, [OURS, CHEAP, DEAR], [30, 70, 180], options={"method": method})
+    assert solved.result["method"] == ("extensive" if method == "extensive" else "lagrangian")
     assert solved.prices()["a"].tolist() == pytest.approx([20, 60, 100])
     assert solved.profit == pytest.approx(30 * 10 + 30 * 50 + 40 * 90)
     assert solved.strategy("offers at cost") == pytest.approx(0 + 50 * 10 + 50 * 50)
@@ -72,11 +72,6 @@ def test_demand_that_cannot_be_met_names_the_step(tmp_path):
     result = solve(tmp_path, [OURS, CHEAP], [30, 200]).result
     assert result["status"] == "infeasible"
     assert "step 2" in result["message"]
-
-
-def test_a_method_for_other_models_is_refused(tmp_path):
-    with pytest.raises(InputError, match="lagrangian or extensive"):
-        solve(tmp_path, [OURS, DEAR], 30, options={"method": "benders"})
 
 
 def test_a_rivals_store_carries_cheap_power_into_the_peak(tmp_path):
