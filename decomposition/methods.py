@@ -10,6 +10,7 @@ from gridhedge.decomposition import benders, extensive
 from gridhedge.decomposition.audit import Audit, audit
 from gridhedge.decomposition.block_pool import IntegerBlockError
 from gridhedge.decomposition.integer.domain import shares_only_binaries
+from gridhedge.decomposition.integer.listing import can_be_listed
 from gridhedge.decomposition.program import Program
 from gridhedge.decomposition.run import Candidate, Finding, Run, Status, relative_gap
 from gridhedge.decomposition.solvers.highs import SolverError
@@ -47,6 +48,8 @@ _SMALL_QUADRATIC = 300_000
 #: Integer blocks: from this many, exact cuts beat one search tree; where there are none, one tree is used up to a size.
 _MANY_BLOCKS = 10
 _LARGEST_MILP = 100_000
+#: Where all first stages can be listed, they beat it from this many columns.
+_SMALL_MILP = 1_000
 #: No solution is reported that breaks a row by more than this share of its block's largest value.
 _LARGEST_VIOLATION = 1e-6
 #: Nor one that undercuts the lower bound by more than this share.
@@ -76,6 +79,8 @@ def choose_method(program: Program) -> tuple[str, str]:
     blocks = len(program.weights)
     columns = len(program.first_stage.cost) + blocks * program.block_size()
     if len((block := program.block(0)).program.integers):
+        if blocks > 1 and columns >= _SMALL_MILP and can_be_listed(program):
+            return "benders", f"{blocks:,} integer blocks share a few binary decisions, so its cuts close the gap"
         return _for_integer_blocks(columns, blocks, shares_only_binaries(program.first_stage, block))
     is_quadratic = block.program.curvature is not None
     if is_quadratic and len(program.first_stage.integers):

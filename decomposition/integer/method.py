@@ -20,7 +20,9 @@ from gridhedge.decomposition.inner_run import InnerRun
 from gridhedge.decomposition.integer.domain import two_valued, with_implied_bounds
 from gridhedge.decomposition.integer.exact_cuts import exact_cut
 from gridhedge.decomposition.integer.incumbent import Incumbent
+from gridhedge.decomposition.integer.listing import Listing, can_be_listed
 from gridhedge.decomposition.integer.relaxation import Parts, Relaxation, RelaxedRun
+from gridhedge.decomposition.integer.sifting import Sieve
 from gridhedge.decomposition.linear import Floats
 from gridhedge.decomposition.program import Program
 from gridhedge.decomposition.run import Finding, Run, Status, relative_gap
@@ -31,6 +33,8 @@ from gridhedge.hpc.stopping import StoppedError
 
 _MASTER_SHARE = 0.3
 _MASTER_SECONDS = 60.0
+#: LP cuts for a listed choice are taken this share of the way to the middle of all choices.
+_INWARDS = 1e-4
 #: MILP solves for each Lagrangian cut after the first, which only strengthens the LP cuts.
 _SOLVES_A_CUT = 3
 #: Exact cuts see one point each, so from this many evaluations on every third brings Lagrangian cuts too.
@@ -50,7 +54,10 @@ _STALLED = (
 def solve(program: Program, run: Run) -> Finding:
     try:
         incumbent = Incumbent(program, run)
-        relaxation = Relaxation(RelaxedRecourse(program), RelaxedRun(run))
+        fractional = RelaxedRecourse(program)
+        if can_be_listed(program):  # The table chooses among whole numbers faster than the usual loop.
+            fractional.first_stage = program.first_stage.relaxed()
+        relaxation = Relaxation(fractional, RelaxedRun(run))
         relaxed = None if run.resumed and "relaxed" not in run.resumed else relaxation.solve()
         return IntegerBenders(program, run, incumbent, relaxation.parts).solve(relaxed)
     except VerdictError as verdict:
@@ -69,6 +76,8 @@ class IntegerBenders:
         self._first = with_implied_bounds(program.first_stage)
         binary = two_valued(self._first)
         self._exact = np.array([binary[block.shared].all() and not len(block.links) for block in self._pool.outlines])
+        self._sieve = Sieve(self._space, self._cuts)
+        self._listing = Listing(program, self._cuts) if can_be_listed(program) else None
         self._lower = -np.inf
         self._centre: Floats | None = None
         self._evaluated: set[bytes] = set()
@@ -96,10 +105,12 @@ class IntegerBenders:
     def _begin(self, relaxed: Finding) -> None:
         self._lower = relaxed.lower
         with suppress(StoppedError):
-            if (plan := relaxed.candidate) is not None:
+            if self._listing is not None and not self._run.reason_to_stop():
+                return
+            if self._listing is None and (plan := relaxed.candidate) is not None:
                 self._incumbent.consider(plan.first_stage, plan.link_prices, self._lower)
             elif self._run.seconds_left > 0 and (point := self._solve_master()) is not None:
-                self._incumbent.consider(point[: self._space.first_size], self._master.prices().links, self._lower)
+                self._incumbent.consider(point[: self._space.first_size], self._link_prices(), self._lower)
 
     def _snapshot(self) -> dict[str, Any]:
         parts = {"cuts": self._cuts.snapshot(), "incumbent": self._incumbent.snapshot()}
@@ -129,8 +140,16 @@ class IntegerBenders:
         return relative_gap(self._lower, self._incumbent.cost) <= 0.999 * self._run.gap
 
     def _solve_master(self) -> Floats | None:
-        """Raise the lower bound and return the master's point. The hot master ends solved at that point's integers."""
+        """Raise the lower bound and return the master's point."""
         doing("solving the master problem")
+        bound, point = self._search() if self._listing is None else self._listing.cheapest(self._incumbent.cost)
+        if bound == np.inf and self._incumbent.cost == np.inf:
+            raise VerdictError(Status.INFEASIBLE, conflicts.NO_WHOLE_NUMBERS)
+        self._lower = max(self._lower, min(bound, self._incumbent.cost))
+        return point
+
+    def _search(self) -> tuple[float, Floats | None]:
+        """The hot master ends solved at the point's integers."""
         integers, choice, bound = self._first.integers, None, -np.inf
         self._master.age(forget=not self._exact.all())
         if len(integers):
@@ -139,22 +158,25 @@ class IntegerBenders:
             choice = None if point is None else np.round(point[integers]) + 0.0
         ending = self._master.solve(choice) if choice is not None or not len(integers) else None
         bound = bound if len(integers) else self._master.value
-        if bound == np.inf and self._incumbent.cost == np.inf:
-            raise VerdictError(Status.INFEASIBLE, conflicts.NO_WHOLE_NUMBERS)
-        self._lower = max(self._lower, min(bound, self._incumbent.cost))
-        return self._master.point if ending is Ending.OPTIMAL else None
+        return bound, self._master.point if ending is Ending.OPTIMAL else None
+
+    def _link_prices(self) -> Floats:
+        return self._master.link_prices() if self._listing is None else np.zeros(0)
 
     def _cut_off(self, point: Floats) -> str:
         """Add the cheapest cuts that move the master away from its point, and say which they were."""
-        space, prices = self._space, self._master.prices().links
-        slopes = self._master.slopes()
+        space, prices = self._space, self._link_prices()
+        slopes = self._master.slopes() if self._listing is None else None
         trial = self._trial(point)
-        first_stage, before = trial[: space.first_size], self._estimate(trial)
-        relaxed = self._pool.solve(first_stage, space.budgets(trial), np.full(len(prices), np.nan))
-        self._add(dict(enumerate(relaxed)), trial)
+        first_stage, before = trial[: space.first_size], self._sieve.estimate(trial)
+        relaxed = self._relaxed_at(trial)
+        self._sieve.add(dict(enumerate(relaxed)), trial)
         if self._exact.all():
             is_feasible = all(answer.ending is Ending.OPTIMAL for answer in relaxed)
-            if not is_feasible or relative_gap(before, self._estimate(trial)) > _MASTER_SHARE * self._run.gap:
+            after = self._sieve.estimate(trial)
+            # Whole numbers are worth solving for once LP cuts add nothing, or if that may halve the gap.
+            is_promising = after <= (self._lower + self._incumbent.cost) / 2
+            if not is_feasible or (relative_gap(before, after) > _MASTER_SHARE * self._run.gap and not is_promising):
                 return "LP cuts"
             self._note_visit(first_stage)
 
@@ -165,7 +187,7 @@ class IntegerBenders:
                 shared = space.columns[index]
                 limits = self._first.lower[shared], self._first.upper[shared]
                 exact[index] = exact_cut(relaxed[index], blocks[index].bound, first_stage[shared], *limits)
-        self._add(exact, trial)
+        self._sieve.add(exact, trial)
         if not self._exact.all():
             self._watch_progress()
             if self._stalled and not self._is_closed():
@@ -173,8 +195,19 @@ class IntegerBenders:
         elif len(self._evaluated) < _EXACT_ALONE or len(self._evaluated) % 3:
             return "exact cuts"
         if not self._is_closed():
-            self._strengthen(trial, slopes, relaxed)
+            self._strengthen(trial, slopes or [answer.bound.slope for answer in relaxed], relaxed)
         return "Lagrangian cuts"
+
+    def _relaxed_at(self, trial: Floats) -> list[Answer]:
+        """At a corner many cuts are equally tight. A step inwards picks one that reaches far (Magnanti and Wong)."""
+        first_stage, budgets = trial[: self._space.first_size], self._space.budgets(trial)
+        no_prices = np.full(len(self._program.links.names), np.nan)
+        if self._listing is not None:
+            inside = first_stage + _INWARDS * (self._listing.middle - first_stage)
+            answers = self._pool.solve(inside, budgets, no_prices)
+            if all(answer.ending is Ending.OPTIMAL for answer in answers):
+                return answers
+        return self._pool.solve(first_stage, budgets, no_prices)
 
     def _trial(self, point: Floats) -> Floats:
         """Halfway from the last trial with the same integers: the master's own points jump from corner to corner."""
@@ -193,35 +226,13 @@ class IntegerBenders:
             first_stage[self._pool.outlines[block].shared] = shared
         return first_stage
 
-    def _estimate(self, point: Floats) -> float:
-        region, estimates = self._space.region, self._cuts.estimates(self._cuts.at(point))
-        return float(region.cost @ point + region.offset + self._program.weights @ estimates)
-
-    def _add(self, answers: dict[int, Answer], point: Floats) -> None:
-        """Keep only the cuts that tell the master something new at `point`."""
-        known = self._cuts.estimates(self._cuts.at(point))
-        new = {}
-        for index, answer in answers.items():
-            height = answer.bound.constant + np.append(answer.bound.slope, -answer.prices) @ self._seen_by(index, point)
-            rises = answer.ending is Ending.OPTIMAL and height - 1e-10 * abs(height) > known[index]
-            if rises or answer.ending is Ending.INFEASIBLE:
-                new[index] = answer
-        self._cuts.add(new)
-
-    def _units(self, index: int) -> Floats:
-        return np.append(np.ones(len(self._pool.outlines[index].shared)), self._space.units[index])
-
-    def _seen_by(self, index: int, point: Floats) -> Floats:
-        """A block's shared columns and budgets, in its own units."""
-        return point[self._space.columns[index]] * self._units(index)
-
     def _strengthen(self, point: Floats, slopes: list[Floats], relaxed: list[Answer]) -> None:
         """Start from the master's slopes: there any rise of the constants lifts the bound by at least as much."""
         blocks, spread = range(len(relaxed)), self._incumbent.cost - self._lower
         reach = (spread if np.isfinite(spread) else max(abs(self._lower), 1.0)) / self._program.weights.sum()
         planes = self._incumbent.pool.cuts(
-            [self._seen_by(index, point) for index in blocks],
-            [slopes[index] / self._units(index) for index in blocks],
+            [self._sieve.seen_by(index, point) for index in blocks],
+            [slopes[index] / self._sieve.units[index] for index in blocks],
             2 * reach,
             _SOLVES_A_CUT if self._strengthened else 1,
             self._incumbent.effort(self._lower),
@@ -235,7 +246,7 @@ class IntegerBenders:
                 on_shared, on_usage = np.split(plane.slopes, [len(answer.bound.slope)])
                 bound = DualBound(plane.constant, on_shared, 0.0)
                 cuts[index] = replace(answer, ending=Ending.OPTIMAL, bound=bound, prices=-on_usage)
-        self._add(cuts, point)
+        self._sieve.add(cuts, point)
 
     def _note_visit(self, first_stage: Floats) -> None:
         """A binary point comes up twice only if some block was left open there."""

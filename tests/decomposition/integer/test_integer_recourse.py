@@ -1,5 +1,7 @@
 """Benders with integer blocks against SciPy on the whole program, and against cases worked by hand."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,6 +9,7 @@ from hypothesis import strategies as st
 
 from gridhedge.decomposition import methods
 from gridhedge.decomposition.integer.incumbent import Incumbent
+from gridhedge.decomposition.integer.listing import can_be_listed
 from gridhedge.decomposition.run import Run
 from gridhedge.hpc.checkpoints import Checkpoints
 from support.programs import Listed, linear, optimum, random_units, solve_program
@@ -23,10 +26,31 @@ def check_bracket(program, must_close):
     assert (found.status == "optimal") == (found.upper - found.lower <= 1e-4 * abs(found.upper) < np.inf)
 
 
-@settings(max_examples=10)
+@settings(max_examples=8)
 @given(seed=st.integers(0, 10**6), must_serve=st.booleans())
 def test_a_binary_first_stage_closes(seed, must_serve):
     check_bracket(random_units(seed, must_serve=must_serve), must_close=True)
+
+
+@settings(max_examples=4)
+@given(seed=st.integers(0, 10**6), must_serve=st.booleans())
+def test_binaries_too_many_to_list_close_as_well(seed, must_serve):
+    program = random_units(seed, must_serve=must_serve)
+    first = program.first_stage.with_columns(np.ones(30), 0.0, 1.0)
+    blocks = [(own, np.pad(coupling, ((0, 0), (0, 30)))) for own, coupling in program.blocks]
+    program = Listed(replace(first, integers=np.arange(33)), blocks, program.weights)
+    assert not can_be_listed(program)
+    check_bracket(program, must_close=True)
+
+
+@pytest.mark.parametrize(
+    ("lower", "upper"), [([0, 0, 0], [1, 1, 1]), ([0, 1, 0], [0, 1, 1]), ([0.2, 0, 0], [0.8, 1, 1])]
+)
+def test_listed_choices_keep_to_the_first_stages_limits(lower, upper):
+    program = random_units(2)
+    program.first_stage = linear(-program.first_stage.cost, lower, upper, [1, 1, 1], -np.inf, 2, range(3))
+    assert can_be_listed(program)
+    check_bracket(program, must_close=True)
 
 
 @pytest.mark.slow
