@@ -77,6 +77,8 @@ def replicate(
             found = bracket(sample(0), method, run)
             if found.first_stage is None:
                 return _without_decision(found.lower, found.upper, found.message)
+            if reason := run.reason_to_stop():  # Not saved, so that a resume finishes the decision.
+                return Replications(found.first_stage, message=reason)
             done.first_stage = found.first_stage
             log.info("The decision is made. Testing it on %d further samples:", count)
         while len(done.bounds) < count and not done.message:

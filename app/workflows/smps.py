@@ -56,7 +56,9 @@ def _add_estimates(conclusion: Conclusion, done: Replications, sign: float) -> N
     if math.isnan(gap.mean):
         failed = sum(cost == math.inf for cost in done.costs)
         cause = f"the decision could not be operated in {failed} of the samples. Draw more with --samples"
-        outcome.notes.append(f"There are no estimates, since {cause if failed else 'too few samples were solved'}.")
+        outcome.notes.append(
+            f"There are no estimates, since {cause if failed else 'too few samples were solved to a bound'}."
+        )
         return
     rows = [
         (name, estimate.mean, estimate.mean - estimate.half_width, estimate.mean + estimate.half_width, CONFIDENCE)

@@ -56,6 +56,12 @@ def test_the_seed_settles_the_draws(tmp_path):
     assert not first.equals(other)
 
 
+def test_a_resume_adds_replications(tmp_path):
+    sampled(tmp_path / "study", out=tmp_path / "out", replications=2, seed=5)
+    more = gridhedge.solve(tmp_path / "study", tmp_path / "out", resume=True, replications=3, quiet=True)
+    assert more["estimates"].equals(sampled(tmp_path / "study", replications=3, seed=5)["estimates"])
+
+
 def test_a_decision_that_fails_in_a_sample_gets_no_interval(tmp_path):
     study = newsvendor(tmp_path, UNIFORM, CORE.replace(" L  DEMAND", " E  DEMAND"))
     results = gridhedge.solve(study, samples=2, replications=12, quiet=True)
