@@ -166,7 +166,7 @@ class IntegerBenders:
     def _cut_off(self, point: Floats) -> str:
         """Add the cheapest cuts that move the master away from its point, and say which they were."""
         space, prices = self._space, self._link_prices()
-        slopes = self._master.slopes() if self._listing is None else None
+        slopes = None if self._exact.all() else self._master.slopes()
         trial = self._trial(point)
         first_stage, before = trial[: space.first_size], self._sieve.estimate(trial)
         relaxed = self._relaxed_at(trial)
@@ -227,7 +227,10 @@ class IntegerBenders:
         return first_stage
 
     def _strengthen(self, point: Floats, slopes: list[Floats], relaxed: list[Answer]) -> None:
-        """Start from the master's slopes: there any rise of the constants lifts the bound by at least as much."""
+        """Start from the master's slopes: there any rise of the constants lifts the bound by at least as much.
+
+        Those of exact cuts are too steep to tell of other points, so with them it starts from the LP cuts' slopes.
+        """
         blocks, spread = range(len(relaxed)), self._incumbent.cost - self._lower
         reach = (spread if np.isfinite(spread) else max(abs(self._lower), 1.0)) / self._program.weights.sum()
         planes = self._incumbent.pool.cuts(
@@ -246,7 +249,10 @@ class IntegerBenders:
                 on_shared, on_usage = np.split(plane.slopes, [len(answer.bound.slope)])
                 bound = DualBound(plane.constant, on_shared, 0.0)
                 cuts[index] = replace(answer, ending=Ending.OPTIMAL, bound=bound, prices=-on_usage)
-        self._sieve.add(cuts, point)
+        if self._exact.all():  # None can pass an exact cut at its own point: they are for the others.
+            self._cuts.add(cuts)
+        else:
+            self._sieve.add(cuts, point)
 
     def _note_visit(self, first_stage: Floats) -> None:
         """A binary point comes up twice only if some block was left open there."""

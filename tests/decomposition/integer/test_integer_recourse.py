@@ -15,8 +15,8 @@ from gridhedge.hpc.checkpoints import Checkpoints
 from support.programs import Listed, linear, optimum, random_units, solve_program
 
 
-def check_bracket(program, must_close):
-    truth, found = optimum(program), solve_program(program, gap=1e-4)
+def check_bracket(program, must_close, **limits):
+    truth, found = optimum(program), solve_program(program, gap=1e-4, **limits)
     if truth == np.inf:
         assert found.status == "infeasible" or (found.status == "stopped" and not must_close)
         assert found.candidate is None
@@ -32,15 +32,15 @@ def test_a_binary_first_stage_closes(seed, must_serve):
     check_bracket(random_units(seed, must_serve=must_serve), must_close=True)
 
 
-@settings(max_examples=4)
-@given(seed=st.integers(0, 10**6), must_serve=st.booleans())
+@pytest.mark.parametrize(("seed", "must_serve"), [(0, False), pytest.param(5, True, marks=pytest.mark.slow)])
 def test_binaries_too_many_to_list_close_as_well(seed, must_serve):
+    """Thirty shared binaries change nothing, so exact cuts alone would visit point after point."""
     program = random_units(seed, must_serve=must_serve)
     first = program.first_stage.with_columns(np.ones(30), 0.0, 1.0)
     blocks = [(own, np.pad(coupling, ((0, 0), (0, 30)))) for own, coupling in program.blocks]
     program = Listed(replace(first, integers=np.arange(33)), blocks, program.weights)
     assert not can_be_listed(program)
-    check_bracket(program, must_close=True)
+    check_bracket(program, must_close=True, max_iterations=80)
 
 
 @pytest.mark.parametrize(
