@@ -35,7 +35,7 @@ def uncapped(study: Path, folder: Path) -> Path:
     return copy
 
 
-def stock(study: Path, gap: float, cap: float, rho: float = 0.1, bundle: int = 1) -> Measurement:
+def measure_stock(study: Path, gap: float, cap: float, rho: float = 0.1, bundle: int = 1) -> Measurement:
     """Runs for at most `cap` seconds. The result has the status, bounds, gap and iterations of a result.json."""
     program = build_model(read_study(study))
     if program.links.names:
@@ -76,7 +76,7 @@ def main() -> None:
         print(bounds_row("gridhedge, 2 ranks", ours), flush=True)
         for rho in options.rho.split(","):
             cap = options.cap or _PATIENCE * ours.seconds
-            peer = stock(study, options.gap, cap, float(rho), options.bundle)
+            peer = measure_stock(study, options.gap, cap, float(rho), options.bundle)
             print(bounds_row(f"mpi-sppy, 3 ranks, {peer.result['setting']}", peer), flush=True)
 
 
