@@ -9,6 +9,7 @@ from typing import Any
 from gridhedge.decomposition import benders, extensive
 from gridhedge.decomposition.audit import Audit, audit
 from gridhedge.decomposition.block_pool import IntegerBlockError
+from gridhedge.decomposition.hedging.layout import has_large_milps
 from gridhedge.decomposition.integer.domain import shares_only_binaries
 from gridhedge.decomposition.integer.listing import can_be_listed
 from gridhedge.decomposition.program import Program
@@ -81,7 +82,10 @@ def choose_method(program: Program) -> tuple[str, str]:
     if len((block := program.block(0)).program.integers):
         if blocks > 1 and columns >= _SMALL_MILP and can_be_listed(program):
             return "benders", f"{blocks:,} integer blocks share a few binary decisions, so its cuts close the gap"
-        return _for_integer_blocks(columns, blocks, shares_only_binaries(program.first_stage, block))
+        has_exact_cuts = shares_only_binaries(program.first_stage, block)
+        if blocks > 1 and columns >= _SMALL and not has_exact_cuts and has_large_milps(program):
+            return "ph", f"{blocks:,} integer blocks are too large to solve whole or to cut; a gap may stay open"
+        return _for_integer_blocks(columns, blocks, has_exact_cuts)
     is_quadratic = block.program.curvature is not None
     if is_quadratic and len(program.first_stage.integers):
         return "benders", "whole numbers and quadratic costs cannot be solved in one model"

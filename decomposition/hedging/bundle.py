@@ -13,10 +13,11 @@ from gridhedge.decomposition.block_solver import Answer, BlockSolver, SparseDual
 from gridhedge.decomposition.duality import dual_bound, reduced_costs
 from gridhedge.decomposition.extensive import ExtensiveForm
 from gridhedge.decomposition.hedging.layout import Layout
-from gridhedge.decomposition.hedging.proximal import SEGMENTS, Proximal, segment_matrix
+from gridhedge.decomposition.hedging.proximal import SEGMENTS, Limits, Proximal, segment_matrix
+from gridhedge.decomposition.hedging.reduced import alone, whole_hints
 from gridhedge.decomposition.hedging.whole_numbers import WholeNumberSolver
 from gridhedge.decomposition.integer.block import Effort
-from gridhedge.decomposition.linear import Floats, Indices, LinearProgram, no_indices, selection
+from gridhedge.decomposition.linear import Floats, LinearProgram, no_indices, selection
 from gridhedge.decomposition.program import Block, Hints, Links, Program
 from gridhedge.decomposition.quadratic_solver import QuadraticSolver
 from gridhedge.decomposition.reduction import Reductions
@@ -43,6 +44,8 @@ class Reply:
     #: Each block's usage of its links, and the cut that its duals give, by block.
     usage: dict[int, Floats] = field(default_factory=dict)
     cuts: dict[int, Answer] = field(default_factory=dict)
+    #: The values of each block's integer columns, rounded.
+    choices: dict[int, Floats] = field(default_factory=dict)
 
 
 class _Part(View):
@@ -80,7 +83,7 @@ class Bundle:
         self._program = whole.with_columns(np.zeros(segments.shape[1]), 0.0, 0.0).with_rows(
             sp.hstack([self._measures, segments], format="csr"), -free, free
         )
-        self._block = _alone(self._program.relaxed(), self._hints(program.first_stage_hints, layout.hedged))
+        self._block = alone(self._program.relaxed(), self._hints())
         self._dependent = [
             no_indices() if block.program.curvature is not None else reductions.of(block).dependent
             for block in form.blocks
@@ -89,40 +92,28 @@ class Bundle:
         self._hot = BlockSolver(self._block, Links.none(0), self._reduction, self._name)
         self._whole_numbers: WholeNumberSolver | None = None
 
-    def _hints(self, first: Hints, hedged: Indices) -> Hints:
-        """The parts' hints in the bundle's positions. The limits of whatever is lazy or dependent are lazy too."""
-        form, whole = self._form, self._form.whole
-        parts = [(first, 0, 0)]
-        parts += [(b.hints, form.columns_of(i).start, form.rows_of(i).start) for i, b in enumerate(form.blocks)]
-        dependent = np.concatenate([hints.dependent_columns + column for hints, column, _ in parts])
-        defining = np.concatenate([hints.defining_rows + row for hints, _, row in parts])
-        lazy_columns = np.concatenate([hints.lazy_columns + column for hints, column, _ in parts])
-        lazy_columns = lazy_columns[whole.lower[lazy_columns] == 0]
-
-        is_moving_bound = np.arange(len(whole.row_lower)) >= form.rows_of(0).start
-        for index in range(len(form.blocks)):
-            is_moving_bound[form.rows_of(index)] = False
-        seldom = np.zeros(len(whole.cost))
-        seldom[dependent] = seldom[lazy_columns] = 1.0
-        seldom[: self._first_size] = 0.0
-        is_free = np.isinf(whole.row_lower) & np.isinf(whole.row_upper)
-        idle = np.flatnonzero(np.isin(hedged, lazy_columns))
-        lazy_rows = [
-            *(hints.lazy_rows + row for hints, _, row in parts),
-            np.flatnonzero(is_free | (is_moving_bound & (abs(whole.matrix) @ seldom > 0))),
-            len(whole.row_lower) + idle,
-        ]
+    def _hints(self) -> Hints:
+        """The proximal term of a lazy column is lazy too."""
+        hints, whole = whole_hints(self._form), self._form.whole
+        idle = np.flatnonzero(np.isin(self._hedged, hints.lazy_columns))
         idle_segments = len(whole.cost) + (2 * SEGMENTS * idle[:, None] + np.arange(2 * SEGMENTS)).ravel()
-        return Hints(dependent, defining, np.concatenate(lazy_rows), np.concatenate([lazy_columns, idle_segments]))
+        return replace(
+            hints,
+            lazy_rows=np.append(hints.lazy_rows, len(whole.row_lower) + idle),
+            lazy_columns=np.append(hints.lazy_columns, idle_segments),
+        )
 
-    def solve(self, weights: Floats, proximal: Proximal | None, effort: Effort | None) -> Reply:
+    def solve(self, weights: Floats, proximal: Proximal | None, limits: Limits | None, effort: Effort | None) -> Reply:
         """Minimise cost + weights·quantities + the proximal term. Without an `effort`, integers are relaxed."""
         program, cost_unit = self._with_terms(weights, proximal), self._form.cost_unit
+        if limits is not None:
+            lower, upper = (side[self._first_size :] for side in (program.lower, program.upper))
+            program = replace(program, lower=np.append(limits[0], lower), upper=np.append(limits[1], upper))
         solver: BlockSolver | QuadraticSolver = self._hot
         if program.curvature is None:
             self._hot.renumber(program.relaxed())
         else:
-            solver = QuadraticSolver(_alone(program.relaxed(), Hints()), Links.none(0), self._name)
+            solver = QuadraticSolver(alone(program.relaxed(), Hints()), Links.none(0), self._name)
         answer = solver.solve(_NOTHING, _NOTHING, _NOTHING)
         if answer.ending is not Ending.OPTIMAL:
             return Reply(answer.ending, np.inf if answer.ending is Ending.INFEASIBLE else -np.inf)
@@ -136,18 +127,17 @@ class Bundle:
             ending, proven, found = self._whole_numbers.solve(program, values, effort)
             bound, values = max(bound, proven), values if found is None else found
         values = values[: self._measures.shape[1]]
-        usage = {
-            index: block.usage @ values[self._form.columns_of(position)]
-            for position, (index, block) in enumerate(zip(self._indices, self._form.blocks, strict=True))
-        }
+        usage, choices = {}, {}
+        for position, (index, block) in enumerate(zip(self._indices, self._form.blocks, strict=True)):
+            own = values[self._form.columns_of(position)]
+            usage[index], choices[index] = block.usage @ own, np.round(own[block.program.integers]) + 0.0
         quantities = self._units * (self._measures @ values)
         first_stage, worth = values[: self._first_size].copy(), np.zeros(self._first_size)
         for index, block, weight in zip(self._indices, self._form.blocks, self._form.program.weights, strict=True):
             worth[block.shared] += weight * cuts[index].bound.slope if index in cuts else 0.0
         cost = cost_unit * self._form.whole.objective(values)
-        return Reply(
-            ending, cost_unit * bound, cost, first_stage, quantities, np.abs(worth[self._hedged]), prices, usage, cuts
-        )
+        worth = np.abs(worth[self._hedged])
+        return Reply(ending, cost_unit * bound, cost, first_stage, quantities, worth, prices, usage, cuts, choices)
 
     def _with_terms(self, weights: Floats, proximal: Proximal | None) -> LinearProgram:
         program, whole, units = self._program, self._form.whole, self._units
@@ -192,19 +182,3 @@ class Bundle:
             used = np.flatnonzero(limits).astype(np.int32)
             cuts[index] = Answer(Ending.OPTIMAL, np.inf, _NOTHING, bound, paid, SparseDuals(used, limits[used]))
         return cuts
-
-
-def _alone(program: LinearProgram, hints: Hints) -> Block:
-    """A block that shares nothing."""
-    rows, columns = program.matrix.shape
-    no_slope = sp.csr_array((columns, 0))
-    return Block(
-        program,
-        no_indices(),
-        sp.csr_array((rows, 0)),
-        no_slope,
-        no_slope,
-        no_indices(),
-        sp.csr_array((0, columns)),
-        hints,
-    )

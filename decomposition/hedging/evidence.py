@@ -6,6 +6,7 @@ bookkeeping of Benders decomposition, so it is taken from there.
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from gridhedge.decomposition.hedging.bundle import Reply
 from gridhedge.decomposition.hedging.layout import Layout
 from gridhedge.decomposition.linear import Floats
 from gridhedge.decomposition.run import Candidate
+from gridhedge.hpc.progress import doing
 
 
 class Evidence(Benders):
@@ -54,6 +56,20 @@ class Evidence(Benders):
     def bound(self) -> None:
         self._master.age(forget=self._descent.integers is None)
         self._bound()
+
+    def bound_within(self, lower: Floats, upper: Floats) -> float:
+        """The cuts' bound on the first stages within these limits."""
+        doing("bounding a branch")
+        space, region = self._space, self._space.region
+        budgets = slice(space.first_size, None)
+        lower, upper = np.append(lower, region.lower[budgets]), np.append(upper, region.upper[budgets])
+        self._master.age(forget=True)
+        space.region = replace(region, lower=lower, upper=upper)
+        try:
+            self._master.solve(None)
+        finally:
+            space.region = region
+        return self._master.value
 
     def point(self, first_stage: Floats, replies: Sequence[Reply], prices: Floats) -> Floats:
         """Budgets are the bundles' usage, scaled to keep to each link, and to use it up if it has a price."""

@@ -79,7 +79,8 @@ class HotBundle(PersistentSolver):
             centre = np.append(_read(self.mean), terms.link_targets[self._number])
             rho = np.append(_read(self.rho), terms.proximal.rho[len(self.rho) :])
             proximal = replace(terms.proximal, centre=centre, rho=rho)
-        self.reply = self.bundle.solve(np.append(_read(self.weights), terms.link_prices), proximal, self.effort)
+        weights = np.append(_read(self.weights), terms.link_prices)
+        self.reply = self.bundle.solve(weights, proximal, terms.limits, self.effort)
         # The leader reads the true ending from the reply: mpi-sppy would raise on one rank and leave the rest waiting.
         results = SolverResults()
         results.solver.termination_condition = TerminationCondition.other

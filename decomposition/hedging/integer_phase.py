@@ -1,6 +1,8 @@
 """Hedging with whole numbers: the bundles are MILPs, and their rounded mean is tried as a first stage."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -22,9 +24,13 @@ from gridhedge.hpc.progress import doing
 
 #: The shares of the run's gap left open in a MILP for the bound, and in a plan with its integers fixed.
 _MILP_SHARE, _PLAN_SHARE = 0.1, 0.3
+#: The last solve of the best plan may cost a rounding error more than promised.
+_SAFETY = 0.999
 _NODES = 500
 _MOST_LEVEL_STEPS = 30
 _MASTER_SECONDS = 30.0
+#: The phase ends after this many iterations in which the gap did not fall to this share.
+_PATIENCE, _PROGRESS = 8, 0.95
 
 
 class IntegerPhase:
@@ -56,6 +62,44 @@ class IntegerPhase:
         if lower == np.inf == self.bounds[1]:
             raise VerdictError(Status.INFEASIBLE, conflicts.NO_WHOLE_NUMBERS)
         self._lower = max(self._lower, lower)
+
+    def snapshot(self) -> dict[str, Any]:
+        return {"lower": self.bounds[0], "ascent": self.ascent.snapshot()}
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        self.ascent.restore(saved["ascent"])
+        self.raise_bound(saved["lower"])
+
+    def iterations(self) -> Iterator[str]:
+        """Does one iteration for each remark that it yields, until the gap no longer narrows."""
+        if not np.isfinite(self.ascent.bound):
+            if self._evidence.descent.integers is None:
+                self._evidence.bound()
+                if multipliers := self._evidence.multipliers(self._consensus.layout):
+                    self._consensus.adopt(*multipliers)
+                self.round_relaxation()
+                yield "the relaxation rounded"
+            self.bound()
+            yield "MILPs at the root"
+        for stalled in self._stalls(_PATIENCE):
+            self.hedge()
+            if stalled and not self.is_closed():
+                self.consult_cuts()
+            if not self.is_closed():
+                self.bound()
+            yield "MILPs"
+
+    def _stalls(self, patience: int) -> Iterator[int]:
+        """Before each iteration, how many in a row have hardly narrowed the gap. It ends at `patience`."""
+        narrowest, stalled = np.inf, 0
+        while stalled < patience:
+            yield stalled
+            lower, upper = self.bounds
+            has_narrowed = upper - lower < _PROGRESS * narrowest
+            narrowest, stalled = (upper - lower, 0) if has_narrowed else (narrowest, stalled + 1)
+
+    def is_closed(self) -> bool:
+        return relative_gap(*self.bounds) <= _SAFETY * self._run.gap
 
     def _effort(self) -> Effort:
         gap, lower = _MILP_SHARE * self._run.gap, self.bounds[0]
@@ -105,7 +149,7 @@ class IntegerPhase:
             self._try(point)
 
     def _try(self, point: Floats | None) -> None:
-        if point is None or relative_gap(*self.bounds) <= self._run.gap:
+        if point is None or self.is_closed():
             return
         if len(self._integers):
             point = self._settled(point)
@@ -127,4 +171,4 @@ class IntegerPhase:
             if descent.lower == np.inf or relative_gap(descent.lower, self.bounds[1]) <= gap:
                 return None
         plan = descent.plans.best or descent.plans.guide
-        return plan and plan.point
+        return None if plan is None else plan.point

@@ -32,14 +32,22 @@ class Layout:
         return np.flatnonzero(self.holders == ACROSS)
 
 
+def _scenario_columns(program: Program) -> float:
+    return max(program.block_size(), 1) * len(program.weights) / len(program.scenario_groups())
+
+
+def has_large_milps(program: Program) -> bool:
+    """Whether even one scenario is too large to solve as a MILP in every iteration."""
+    return _scenario_columns(program) > _MOST_INTEGER_COLUMNS
+
+
 def bundle_count(program: Program, scenarios_per_bundle: int | None, ranks: int) -> int:
     """Bundles agree sooner than scenarios and share one first stage, but a large one is slow, as a MILP above all."""
     scenarios = len(program.scenario_groups())
     if scenarios_per_bundle is not None:
         return math.ceil(scenarios / scenarios_per_bundle)
-    columns = max(program.block_size(), 1) * len(program.weights) / scenarios
     most = _MOST_INTEGER_COLUMNS if len(program.block(0).program.integers) else _MOST_COLUMNS
-    size = max(min(scenarios // max(_FEWEST_BUNDLES, ranks), int(most / columns)), 1)
+    size = max(min(scenarios // max(_FEWEST_BUNDLES, ranks), int(most / _scenario_columns(program))), 1)
     return math.ceil(scenarios / size)
 
 

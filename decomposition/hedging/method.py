@@ -7,30 +7,32 @@ from typing import Any
 
 from gridhedge.decomposition.benders.method import VerdictError
 from gridhedge.decomposition.block_pool import IntegerBlockError
+from gridhedge.decomposition.hedging import reduced
+from gridhedge.decomposition.hedging.branching import BranchingPhase
 from gridhedge.decomposition.hedging.bundle_pool import BundlePool
 from gridhedge.decomposition.hedging.consensus import Consensus
 from gridhedge.decomposition.hedging.evidence import Evidence
 from gridhedge.decomposition.hedging.integer_phase import IntegerPhase
-from gridhedge.decomposition.hedging.layout import bundle_count, lay_out
+from gridhedge.decomposition.hedging.layout import bundle_count, has_large_milps, lay_out
 from gridhedge.decomposition.hedging.relaxed_phase import RelaxedPhase
 from gridhedge.decomposition.inner_run import InnerRun
 from gridhedge.decomposition.integer import method as integer_benders
 from gridhedge.decomposition.integer.incumbent import Incumbent
 from gridhedge.decomposition.program import Program
-from gridhedge.decomposition.run import Finding, Run, Status, relative_gap
+from gridhedge.decomposition.run import Finding, Run, Status
 from gridhedge.decomposition.views import RelaxedRecourse
 from gridhedge.hpc.stopping import StoppedError
 
 log = logging.getLogger(__name__)
 
-#: The last solve of the best plan may cost a rounding error more than promised.
-_SAFETY = 0.999
 #: Before whole numbers come in, the relaxation is solved to this share of the gap, but no finer than the second figure.
 _RELAXED_SHARE, _FINEST_RELAXED_GAP = 0.2, 1e-4
 #: It gives way sooner once this share of the time limit is used.
 _RELAXED_TIME_SHARE = 0.4
-#: Hedging on MILPs ends after this many iterations in which the gap did not fall to this share.
-_PATIENCE, _PROGRESS = 8, 0.95
+#: Branches go on with the relaxation, so it may give way to them at this share of the gap.
+_SHARE_BEFORE_BRANCHING = 0.4
+#: Up to this many columns, what is left with all integers fixed is solved whole, on one rank.
+_MOST_COLUMNS_WHOLE = 600_000
 
 _STUCK = "the bounds no longer move"
 _DUALITY_GAP = (
@@ -55,13 +57,18 @@ class Hedging:
         except IntegerBlockError:
             self._evidence = evidence = Evidence(RelaxedRecourse(program), run)
             self._incumbent = Incumbent(program, run)
+            if len(program.weights) * program.block_size() <= _MOST_COLUMNS_WHOLE:
+                self._incumbent.solve_large = reduced.solve
+        branches = self._incumbent is not None and has_large_milps(program)
+        self._relaxed_share = _SHARE_BEFORE_BRANCHING if branches else _RELAXED_SHARE
         self._has_integers = self._incumbent is not None or len(program.first_stage.integers) > 0
         count = saved.get("bundles") or bundle_count(program, run.scenarios_per_bundle, run.team.size)
         self._layout = layout = lay_out(program, evidence.outlines, count)
         log.info("Hedging %d scenarios in %d bundles.", len(program.scenario_groups()), count)
         pool, self._consensus = BundlePool(program, layout, run.team), Consensus(program, layout)
         self._relaxed = RelaxedPhase(pool, self._consensus, evidence)
-        self._integer = IntegerPhase(program, run, pool, self._consensus, evidence, self._incumbent)
+        phase = BranchingPhase if branches else IntegerPhase
+        self._integer = phase(program, run, pool, self._consensus, evidence, self._incumbent)
         self._is_relaxed = saved.get("is_relaxed", True)
         self._reason = ""
 
@@ -87,8 +94,7 @@ class Hedging:
         self._evidence.begin(saved and saved["evidence"])
         if saved is not None:
             self._consensus.restore(saved["consensus"])
-            self._integer.ascent.restore(saved["ascent"])
-            self._integer.raise_bound(saved["lower"])
+            self._integer.restore(saved)
             if self._incumbent is not None:
                 self._incumbent.restore(saved["incumbent"])
 
@@ -96,19 +102,15 @@ class Hedging:
         return {
             "bundles": len(self._layout.bundles),
             "is_relaxed": self._is_relaxed,
-            "lower": self._integer.bounds[0],
-            "ascent": self._integer.ascent.snapshot(),
+            **self._integer.snapshot(),
             "consensus": self._consensus.snapshot(),
             "evidence": self._evidence.snapshot(),
             "incumbent": self._incumbent and self._incumbent.snapshot(),
         }
 
-    def _is_closed(self) -> bool:
-        return relative_gap(*self._integer.bounds) <= _SAFETY * self._run.gap
-
     def _iterate(self) -> None:
         run, iterations = self._run, self._iterations()
-        while not self._is_closed():
+        while not self._integer.is_closed():
             if reason := run.reason_to_stop():
                 self._reason = reason
                 if self._has_integers and self._integer.bounds[1] == math.inf and run.seconds_left > 0:
@@ -134,31 +136,11 @@ class Hedging:
     def _relaxation_is_over(self) -> bool:
         run, gap = self._run, self._evidence.descent.gap
         is_late = math.isfinite(gap) and run.seconds > _RELAXED_TIME_SHARE * (run.time_limit or math.inf)
-        return is_late or gap <= max(_RELAXED_SHARE * run.gap, _FINEST_RELAXED_GAP)
+        return is_late or gap <= max(self._relaxed_share * run.gap, _FINEST_RELAXED_GAP)
 
     def _integer_iterations(self) -> Iterator[str]:
-        integer, self._reason = self._integer, ""
-        if self._is_relaxed:
-            self._evidence.bound()
-            if multipliers := self._evidence.multipliers(self._layout):
-                self._consensus.adopt(*multipliers)
-            self._is_relaxed = False
-            integer.round_relaxation()
-            yield "the relaxation rounded"
-            integer.bound()
-            yield "MILPs at the root"
-        narrowest, stalled = math.inf, 0
-        while stalled < _PATIENCE:
-            integer.hedge()
-            if stalled and not self._is_closed():
-                integer.consult_cuts()
-            if not self._is_closed():
-                integer.bound()
-            lower, upper = integer.bounds
-            narrowest, stalled = (
-                (upper - lower, 0) if upper - lower < _PROGRESS * narrowest else (narrowest, stalled + 1)
-            )
-            yield "MILPs"
+        self._reason, self._is_relaxed = "", False
+        yield from self._integer.iterations()
         while self._incumbent is None and not (reason := self._evidence.step()):
             yield "a step of Benders"
         self._reason = reason if self._incumbent is None else _DUALITY_GAP

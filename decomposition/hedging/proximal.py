@@ -13,6 +13,9 @@ from gridhedge.decomposition.linear import Floats
 #: On each side of the centre. The last one has no end.
 SEGMENTS = 7
 
+#: Lower and upper bounds for the whole first stage.
+Limits = tuple[Floats, Floats]
+
 
 @dataclass
 class Proximal:
@@ -44,6 +47,7 @@ class Terms:
     link_prices: Floats
     link_targets: Floats
     proximal: Proximal | None
+    limits: Limits | None = None
 
 
 def segment_matrix(count: int) -> sp.csr_array:

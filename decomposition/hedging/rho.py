@@ -60,6 +60,11 @@ class Rho:
         factors = np.clip((own**_OWN * overall ** (1 - _OWN)) ** 0.5, 1 / _STEP, _STEP)
         self.values = np.clip(self.values * np.where(active, factors, 1.0), self.first / _RANGE, self.first * _RANGE)
 
+    def loosen(self, fully: Indices) -> None:
+        """Go halfway back to the first values, and all the way for the quantities `fully`."""
+        self.values, self.pace = np.sqrt(self.values * self.first), max(self.pace, _FINENESS)
+        self.values[fully] = self.first[fully]
+
 
 def first_rho(program: Program, layout: Layout, replies: Sequence[Reply]) -> Rho:
     """`replies` are the bundles' solutions on their own."""

@@ -2,14 +2,15 @@
 
 import numpy as np
 
+from gridhedge.decomposition.hedging.reduced import Reduced, eager_limits
 from gridhedge.decomposition.integer.block import Effort
-from gridhedge.decomposition.linear import Floats, LinearProgram, excess
+from gridhedge.decomposition.linear import Floats, LinearProgram
 from gridhedge.decomposition.program import Block
 from gridhedge.decomposition.reduction import Reduction
 from gridhedge.decomposition.solvers.highs import Ending, Highs
 
 _TOLERANCE = 1e-6
-_ROUNDS = 2
+_ROUNDS = 3
 _OPTIONS = {"mip_heuristic_run_feasibility_jump": False, "mip_detect_symmetry": False, "mip_allow_restart": False}
 
 #: This many nodes ask for a bound alone. On a large MILP the root's cuts give most of it in a fraction of the time.
@@ -25,38 +26,18 @@ class WholeNumberSolver:
 
     def __init__(self, block: Block, reduction: Reduction, name: str) -> None:
         self._reduction, self._name = reduction, name
-        rows = len(block.program.row_lower)
-        self._allowed = np.ones(reduction.limits.shape[0], dtype=bool)
-        self._allowed[reduction.defining] = False
-        self._used = self._allowed & (np.arange(len(self._allowed)) < rows)
-        self._used[block.hints.lazy_rows] = False
+        self._used = eager_limits(block, reduction)
 
     def solve(self, program: LinearProgram, relaxed: Floats, effort: Effort) -> tuple[Ending, float, Floats | None]:
         """The ending, the dual bound and the best values. `relaxed` is the optimum with fractions."""
-        reduction, kept = self._reduction, self._reduction.kept
-        lower = np.append(program.row_lower, program.lower[reduction.dependent])
-        upper = np.append(program.row_upper, program.upper[reduction.dependent])
-        self._used |= self._allowed & (lower < upper) & (excess(reduction.limits @ relaxed, lower, upper) > -_TOLERANCE)
-        self._used |= self._allowed & (lower == upper) & (abs(reduction.limits) @ np.abs(relaxed) > _TOLERANCE)
-        right_hand_side = program.row_upper[reduction.defining]
-        shifts = reduction.shifts(right_hand_side)
-        offset = program.objective(reduction.values(np.zeros(len(kept)), right_hand_side))
+        reduced = Reduced(program, self._reduction)
+        is_in_play = abs(self._reduction.limits) @ np.abs(relaxed) > _TOLERANCE
+        self._used |= reduced.near(relaxed) | ((reduced.lower == reduced.upper) & is_in_play)
         gaps = {"mip_abs_gap": effort.absolute_gap, "mip_rel_gap": effort.relative_gap}
         bound, values = -np.inf, None
         options, rounds = (_OPTIONS | _NO_SEARCH, 1) if effort.nodes == ROOT_ONLY else (_OPTIONS, _ROUNDS)
         for _ in range(rounds):
-            limits = np.flatnonzero(self._used)
-            reduced = LinearProgram(
-                reduction.costs(program.cost),
-                program.lower[kept],
-                program.upper[kept],
-                reduction.rows(limits),
-                (lower - shifts)[limits],
-                (upper - shifts)[limits],
-                np.flatnonzero(np.isin(kept, program.integers)),
-                offset,
-            )
-            solver = Highs(reduced, self._name, mip_max_nodes=effort.nodes, **gaps, **options)
+            solver = Highs(reduced.with_limits(self._used), self._name, mip_max_nodes=effort.nodes, **gaps, **options)
             ending = solver.solve(effort.seconds / rounds)
             if ending is Ending.INFEASIBLE:
                 return ending, np.inf, None
@@ -65,9 +46,9 @@ class WholeNumberSolver:
             bound = max(bound, solver.bound)
             if not solver.has_solution:
                 break
-            values = reduction.values(solver.values(), right_hand_side)
-            broken = self._allowed & ~self._used & (excess(reduction.limits @ values, lower, upper) > _TOLERANCE)
+            values = reduced.values(solver.values())
+            broken = ~self._used & (reduced.excess(values) > _TOLERANCE)
             if not broken.any():
                 break
-            self._used |= broken
+            self._used |= broken | reduced.near(values)
         return ending, bound, values

@@ -5,7 +5,7 @@ improves the rest of the first stage, enforces the linking rows and gives the pr
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from hashlib import blake2b
 from typing import Any
@@ -19,7 +19,7 @@ from gridhedge.decomposition.integer.block import Effort, Solved
 from gridhedge.decomposition.integer.pool import IntegerPool
 from gridhedge.decomposition.linear import Floats
 from gridhedge.decomposition.program import Program
-from gridhedge.decomposition.run import Candidate, Run, Status
+from gridhedge.decomposition.run import Candidate, Finding, Run, Status
 from gridhedge.decomposition.solvers.highs import Ending
 from gridhedge.decomposition.views import FixedIntegers
 from gridhedge.hpc.progress import doing
@@ -43,6 +43,8 @@ class Incumbent:
         self.pool = IntegerPool(program, run.team)
         self.cost = math.inf
         self.nodes = Effort().nodes
+        #: The method for a continuous program that is too large for the plain extensive form.
+        self.solve_large: Callable[[Program, Run], Finding] = benders.solve
         self._best: tuple[Candidate, list[BlockReport], Sequence[Floats]] | None = None
         #: Whether each set of integer values tried was feasible.
         self._tried: dict[bytes, bool] = {}
@@ -85,7 +87,7 @@ class Incumbent:
         integers = np.concatenate([first_stage[self._program.first_stage.integers], *ordered])
         key = blake2b(integers.tobytes(), digest_size=16).digest()
         if key not in self._tried:
-            cost = self._solve_rest(first_stage, ordered)
+            cost = self.solve_rest(first_stage, ordered)
             self._tried[key] = cost is not None
             if cost is not None and math.isfinite(estimate - cost):
                 self._saving = max(self._saving, estimate - cost)
@@ -98,7 +100,7 @@ class Incumbent:
         own = first.cost @ first_stage + first.offset + prices @ (links.first_stage @ first_stage - limits)
         return float(own) + float(self._program.weights @ [solved.value for solved in blocks])
 
-    def _solve_rest(self, first_stage: Floats, choices: Sequence[Floats]) -> float | None:
+    def solve_rest(self, first_stage: Floats, choices: Sequence[Floats]) -> float | None:
         """The cost with these integers: infinite if the solve was cut short, None if they are infeasible."""
         doing("solving with the integers fixed")
         program = FixedIntegers(self._program, first_stage, choices)
@@ -106,7 +108,7 @@ class Incumbent:
         run = InnerRun(self._run, _CONTINUOUS_SHARE * self._run.gap)
         run.max_iterations = _MOST_ITERATIONS
         with setting_aside(run.team):
-            finding = (extensive.solve if is_small else benders.solve)(program, run)
+            finding = (extensive.solve if is_small else self.solve_large)(program, run)
             if (candidate := finding.candidate) is None:
                 return None if finding.verdict is Status.INFEASIBLE else math.inf
             with run.finishing():
@@ -130,4 +132,4 @@ class Incumbent:
 
     def restore(self, saved: Mapping[str, Any]) -> None:
         if saved:
-            self._solve_rest(saved["first_stage"], np.split(saved["choices"], saved["ends"][:-1]))
+            self.solve_rest(saved["first_stage"], np.split(saved["choices"], saved["ends"][:-1]))
