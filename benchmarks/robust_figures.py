@@ -51,7 +51,7 @@ def tabulate(study: Path, changes: Iterable[str], gap: float) -> dict[str, Resul
 
 def picture(results: Results, path: Path) -> None:
     def winter(name: str) -> pd.DataFrame:
-        return results[name].xs(("", "base", "winter")).rename_axis("hour of the winter day")
+        return results[name].xs("winter", level="slice").droplevel([0, 1]).rename_axis("hour of the winter day")
 
     level, margin = winter("storage_level").sum(axis=1), winter("level_margin").sum(axis=1)
     reserve = {"batteries": winter("storage_reserve").sum(axis=1), "plants": winter("reserve").sum(axis=1)}
