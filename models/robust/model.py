@@ -78,12 +78,14 @@ class RobustClearing(Model):
         model.response = pyo.Block()
         policies = Policies(schedule, Operation(self.study, steps, model.response, inputs, structure))
         offers = [pyo.quicksum(terms) for terms in policies.offers]
-        # The part of a store's offers that repays its investment is no further cost.
-        model.repaid = pyo.Var(stores if self.sizing.by_offers else [], bounds=(0, None))
-        model.repaid_from_offers = pyo.Constraint(list(model.repaid), rule=lambda _, s: model.repaid[s] <= offers[s])
-        structure.usage = list(model.repaid.values())
+        if self.sizing.by_offers:
+            # Offers that repay an investment are no further cost. Costing only the rest keeps the master bounded.
+            model.repaid, model.rest = (pyo.Var(stores, bounds=(0, None)) for _ in range(2))
+            model.offers = pyo.Constraint(stores, rule=lambda _, s: offers[s] - model.repaid[s] - model.rest[s] <= 0)
+            structure.usage = list(model.repaid.values())
+            offers = [model.rest[row] if row in stores else offer for row, offer in enumerate(offers)]
         tax = float(self.study.setting_by_period("carbon", "price")[0]) * pyo.quicksum(schedule.emissions)
-        model.cost = pyo.Objective(expr=pyo.quicksum([*schedule.costs, *offers]) + tax - sum(structure.usage))
+        model.cost = pyo.Objective(expr=pyo.quicksum([*schedule.costs, *offers]) + tax)
         self._templates[steps] = Template(model, inputs, structure), LineMargins(self.study, steps)
         return self._templates[steps]
 
