@@ -22,6 +22,7 @@ class Chart:
     traces: list[dict[str, Any]]
     layout: dict[str, Any] = field(default_factory=dict)
     caption: str = ""
+    pixels_high: int = 300
 
 
 def text(name: object) -> str:
@@ -88,13 +89,13 @@ def ranking(
     trace |= {"marker": {"color": colours}, "customdata": list(map(text, names)), "width": 0.7}
     trace["hovertemplate"] = "%{customdata}: %{x:,.4~r}<extra></extra>"
     ticks = [text(name if len(name) < 30 else name[:28] + "…") for name in names]
-    axis = {"tickvals": places, "ticktext": ticks, "range": [max(len(names), 5) - 0.5, -0.5]}
+    axis = {"tickvals": places, "ticktext": ticks, "range": [len(names) - 0.5, -0.5], "ticklabelstandoff": 6}
     layout = {
         "yaxis": axis | {"showgrid": False, "zeroline": False},
-        "xaxis": {"showgrid": True},
+        "xaxis": {"showgrid": True, "tickformat": ",~r"},
         "hovermode": "closest",
     }
-    return Chart(title, unit, [trace], layout, caption)
+    return Chart(title, unit, [trace], layout, caption, min(40 + 40 * len(names), 300))
 
 
 def columns(title: str, unit: str, groups: Mapping[str, pd.Series], limit: pd.Series | None = None) -> Chart | None:

@@ -42,7 +42,10 @@ def _known(technology: str) -> tuple[str, int] | None:
 
 
 def colour(technology: str) -> str:
-    known, chance = _known(technology), zlib.crc32(technology.encode()) % 997 / 997
+    stem = technology.rstrip("0123456789")
+    # Steps of the golden ratio set numbered names, such as g1 and g2, well apart.
+    turn = zlib.crc32(stem.encode()) % 997 / 997 + 0.618 * int(technology[len(stem) :][-6:] or 0)
+    known, chance = _known(technology), turn % 1
     if known and technology.lower() in _USUAL:
         return known[0]
     hue, light, saturation = chance, 0.42 + 0.2 * (31 * chance % 1), 0.5

@@ -24,7 +24,7 @@ def overview(sources: list[Source]) -> str:
     rows: dict[str, Callable[[Source], str]] = {
         "Model": lambda source: source.model,
         "Status": lambda source: source.status,
-        "Objective": lambda source: amount(source.objective, "$", 5),
+        "Objective": lambda source: amount(source.objective, source.money, 5),
         f"Change from {first.name}": change,
         "Proven gap": lambda source: percentage(source.gap),
         "Built": lambda source: "–" if source.built.empty else amount(source.built.to_numpy().sum(), "MW"),

@@ -20,6 +20,7 @@ from gridhedge.report.wording import folded, html_table, label, number, paragrap
 
 # The browser itself keeps the page from loading or sending anything.
 _POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
+_ABOVE_THE_HOURS = ("Decisions", "Equilibrium", "Supply", "Carbon", "Prices")
 _HOURS = (
     '<div class="card" id="hours"><div class="pickers"></div><h3></h3><div class="plot"></div>'
     '<div class="pickers"></div><h3></h3><div class="plot"></div><p class="aside"></p></div>'
@@ -61,7 +62,8 @@ class _Page:
         self.data["charts"].append({"traces": chart.traces, "layout": chart.layout})
         return (
             f'<figure class="card"><h3>{escape(chart.title)} <small>{escape(chart.unit)}</small></h3>'
-            f'<div class="plot chart"></div><figcaption>{escape(chart.caption)}</figcaption></figure>'
+            f'<div class="plot chart" style="height: {chart.pixels_high}px"></div>'
+            f"<figcaption>{escape(chart.caption)}</figcaption></figure>"
         )
 
     def html(self) -> str:
@@ -85,10 +87,11 @@ class _Page:
 
 def _report(source: Source) -> _Page:
     ranks = f"{source.ranks} rank{'s' * (source.ranks > 1)}"
-    subtitle = f"{label(source.model)} study · method {source.method} · {ranks} · {number(source.seconds, 2)} s"
+    model = label(source.model).replace("Smps", "SMPS")
+    subtitle = f"{model} study · method {source.method} · {ranks} · {number(source.seconds, 2)} s"
     page = _Page(source.name, subtitle, verdict(source))
     groups = sections(source) if source.objective is not None else {}
-    page.add_charts({heading: groups.pop(heading, []) for heading in ("Equilibrium", "Supply", "Carbon", "Prices")})
+    page.add_charts({heading: groups.pop(heading, []) for heading in _ABOVE_THE_HOURS})
     if hours := hourly_data(source):
         page.data["hours"] = hours
         page.add("Hour by hour", _HOURS)

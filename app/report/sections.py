@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from gridhedge.report.charts import Chart, by_technology, columns, curves, ranking
+from gridhedge.report.charts import MOST_BARS, Chart, by_technology, columns, curves, ranking
+from gridhedge.report.decisions import offer_charts, stage_charts
 from gridhedge.report.equilibria import equilibrium_charts
 from gridhedge.report.risk import risk_charts
 from gridhedge.report.source import Source
@@ -12,11 +13,17 @@ from gridhedge.report.wording import label, scale
 _DURATION_POINTS = 201
 #: A flow within this share of its limit is at the limit.
 _AT_LIMIT = 1e-4
+_PROFIT_TITLES = {
+    "investments": "Profit of builds, present value",
+    "profits": "Profit by asset",
+    "strategies": "The firm's profit by strategy",
+}
 
 
 def sections(source: Source) -> dict[str, list[Chart | None]]:
     expected = "The mean over the scenarios." * (source.runs["scenario"].nunique() > 1)
     return {
+        "Decisions": [*offer_charts(source), *stage_charts(source)],
         "Equilibrium": equilibrium_charts(source),
         "Supply": [
             by_technology("Built", "MW", source.built),
@@ -60,12 +67,21 @@ def _prices(source: Source, market: str) -> list[Chart | None]:
         if column.endswith(f"_{quantity}")
     }
     by_node = pd.Series(weights @ np.nan_to_num(prices) / weights.sum(), source.names(quantity))
-    by_place = ranking(f"Mean {market} price by place", unit, by_node.sort_values(ascending=False), "Over all hours.")
     return [
         columns(f"Mean {market} price, weighted by demand", unit, means),
         _duration(source, f"{label(market)} price duration", unit, prices.mean(axis=1), weights),
-        by_place if len(by_node) > 1 else None,
+        _by_place(f"Mean {market} price by place", unit, by_node.sort_values(ascending=False)),
     ]
+
+
+def _by_place(title: str, unit: str, prices: pd.Series) -> Chart | None:
+    if np.ptp(prices.to_numpy()) <= _AT_LIMIT * prices.abs().max():
+        return None
+    if len(prices) <= MOST_BARS:
+        return ranking(title, unit, prices, "Over all hours.")
+    each = MOST_BARS // 2
+    caption = f"Over all hours. The {each} dearest and {each} cheapest of {len(prices):,}."
+    return ranking(title, unit, pd.concat([prices.head(each), prices.tail(each)]), caption)
 
 
 def _duration(source: Source, title: str, unit: str, prices: np.ndarray, weights: np.ndarray) -> Chart | None:
@@ -114,12 +130,11 @@ def _profits(source: Source, name: str) -> Chart | None:
     if key is None or table.empty or ("period" in table and table[key].duplicated().any()):
         return None
     profits = table.groupby(table[key].replace("", "no owner"))["profit"].sum().sort_values(ascending=False)
-    title = {"investments": "Profit of builds, present value", "profits": "Profit by asset"}.get(name)
-    caption = "At an optimum a build breaks even, unless a limit holds it back." if name == "investments" else ""
-    caption = "" if source.options.get("plan") else caption
+    caption = "At the exact optimum a build breaks even, unless a limit holds it back. Within a gap, it nearly does."
+    caption = caption if name == "investments" and not source.options.get("plan") else ""
     unit = table.attrs["units"].get("profit") or "$"
     return ranking(
-        title or f"Profit: {label(name).lower()}",
+        _PROFIT_TITLES.get(name, f"Profit: {label(name).lower()}"),
         unit,
         profits[profits.abs() > 1e-7 * abs(source.objective or 1.0)],
         caption,
@@ -131,7 +146,7 @@ def convergence(source: Source) -> list[Chart | None]:
     if len(history) < 2:
         return []
     last = history[["lower_bound", "upper_bound"]].iloc[-1].to_numpy()
-    divisor, unit = scale(np.abs(last[np.isfinite(last)]).max(initial=0.0), "$")
+    divisor, unit = scale(np.abs(last[np.isfinite(last)]).max(initial=0.0), source.money)
     bounds = {label(name): history[name] / divisor for name in ("upper_bound", "lower_bound")}
     chart = curves("Bounds on the optimum", unit, bounds, "iteration")
     if chart and np.isfinite(last).all() and (margin := max(3 * (last[1] - last[0]), 0.1 * abs(last[1]))):
@@ -142,5 +157,5 @@ def convergence(source: Source) -> list[Chart | None]:
         chart.caption = "Double-click to see the early bounds too."
     gap = curves("Gap", "%", {"gap": 100 * history["gap"].where(history["gap"] > 0)}, "iteration")
     if gap:
-        gap.layout["yaxis"] = {"type": "log", "dtick": 1}
+        gap.layout["yaxis"] = {"type": "log", "dtick": 1 if history["gap"].max() > 100 * history["gap"].min() else "D2"}
     return [chart, gap]

@@ -61,7 +61,13 @@ class Source(Results):
     @property
     def span(self) -> str:
         """What totals are taken over, as the end of a unit."""
-        return " a year" if "periods" in self.tables else ""
+        units = self.table("totals").attrs.get("units", {})
+        return " a year" * ("periods" in self.tables or units.get("lost_load", "").endswith(" a year"))
+
+    @property
+    def money(self) -> str:
+        """The objective's unit, which a user's own model does not state."""
+        return "" if self.model in ("smps", "pyomo") else "$"
 
     def by_period(self, values: Floats) -> Floats:
         """Expected totals of hourly values, by column and period."""

@@ -78,6 +78,25 @@ def test_a_market_shows_its_day_ahead_schedule_and_profits(tmp_path):
     assert "Mean power price, weighted by demand" in charts
 
 
+def test_a_bidder_sees_its_offers_beside_the_price(tmp_path):
+    generators = [TABLES["generators"][0] | {"owner": "us"}, TABLES["generators"][1]]
+    changes = {"scenarios": [], "series": {"day": [{"step": 1, "demand": 20}, {"step": 2, "demand": 40}]}}
+    settings = {"model": "bidding", "bidding": {"firm": "us", "offer_cap": 100}}
+    _, charts, _ = report(solved(tmp_path, "bidder", settings=settings, generators=generators, **changes))
+    assert [line["y"] for line in charts["Offers of coal_1: energy"]] == [[50, 50], [50, 50]]
+    assert charts["The firm&#x27;s profit by strategy"][0]["x"][0] == 60 * (50 - 10)
+
+
+def test_a_users_own_model_has_no_currency_and_a_sample_is_called_one(tmp_path, shared):
+    farmer = gridhedge.solve(shared / "data/smps/farmer", tmp_path / "whole", quiet=True, gap=1e-9)
+    page, charts, _ = report(farmer.folder)
+    assert "<strong>-108,390</strong>" in page and charts["First stage"][0]["x"] == [170, 80, 250]
+    assert charts["Second-stage objective"][0]["x"][-1] == pytest.approx(100)
+    gridhedge.solve(shared / "data/smps/lands_1e6", tmp_path / "sampled", quiet=True, samples=5, replications=2)
+    page, _, _ = report(tmp_path / "sampled")
+    assert "Estimated from samples" in page and "confidence intervals" in page
+
+
 def test_an_infeasible_run_leads_with_the_conflict(tmp_path):
     page, charts, _ = report(solved(tmp_path, "short", generators=TABLES["generators"][:1]))
     assert "Infeasible" in page and "capacity of tie" in page and not charts
