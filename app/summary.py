@@ -17,8 +17,10 @@ def summarise(result: dict[str, Any], model_lines: list[str]) -> list[str]:
     lines = [f"{status.capitalize()}: {result['message']}" if result["message"] else f"{status.capitalize()}."]
     if status in ("infeasible", "unbounded"):
         return lines
+    if objective is None and "first_stage.csv" in result["files"]:  # A decision from a sample has no proven value.
+        return [*lines, *model_lines, *result["notes"]]
     if objective is None:
-        return [*lines, *(model_lines or ["No feasible solution has been found yet."]), *result["notes"]]
+        return [*lines, "No feasible solution has been found yet."]
     form = "{:z,.10g}" if result["model"] in WITHOUT_UNITS else "{:z,.2f} $"
     lower, upper = (_amount(result[bound], form) for bound in ("lower_bound", "upper_bound"))
     gap = "unknown" if result["gap"] is None else f"{result['gap']:.4%}"

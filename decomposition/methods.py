@@ -10,6 +10,7 @@ from gridhedge.decomposition import benders, extensive
 from gridhedge.decomposition.audit import Audit, audit
 from gridhedge.decomposition.block_pool import IntegerBlockError
 from gridhedge.decomposition.hedging.layout import has_large_milps
+from gridhedge.decomposition.inner_run import InnerRun
 from gridhedge.decomposition.integer.domain import shares_only_binaries
 from gridhedge.decomposition.integer.listing import can_be_listed
 from gridhedge.decomposition.program import Program
@@ -109,7 +110,7 @@ def solve(program: Program, method: str, run: Run, keep: Callable[[int, Any], No
         method, reason = choose_method(program)
     if method not in METHODS:
         raise InputError(f"The method {method!r} cannot solve this model. Choose auto, {' or '.join(METHODS)}.")
-    log.info("Method: %s (%s)", method, reason)
+    log.log(logging.DEBUG if isinstance(run, InnerRun) else logging.INFO, "Method: %s (%s)", method, reason)
     run.use_method(method)
     finding = METHODS[method](program, run)
     if finding.verdict is not None:

@@ -1,5 +1,6 @@
 """The workflow of an SMPS model: all of its scenarios, or samples of them with confidence intervals."""
 
+import logging
 import math
 
 import numpy as np
@@ -14,6 +15,8 @@ from gridhedge.options import Options
 from gridhedge.workflows.named import first_stage_outcome, solve_named
 from gridhedge.workflows.program import describe_with_method
 from gridhedge.writer import Conclusion, ResultWriter
+
+log = logging.getLogger(__name__)
 
 _SAMPLE_TO_DESCRIBE = 100
 
@@ -33,14 +36,15 @@ def solve(study: Smps, options: Options, run: Run, writer: ResultWriter) -> Conc
     if size > MOST_SCENARIOS:
         raise InputError(f"--samples is {size:,}, but at most {MOST_SCENARIOS:,} scenarios can be listed.")
     typical = study.sample(size, np.random.default_rng(options.seed))
-    method = methods.choose_method(typical)[0] if options.method == "auto" else options.method
+    method, reason = methods.choose_method(typical) if options.method == "auto" else (options.method, "as asked")
+    log.info("Method for each sample: %s (%s)", method, reason)
     done = replicate(lambda random: study.sample(size, random), options.replications, options.seed, method, run)
     conclusion = Conclusion(done.verdict or Status.STOPPED, method, -math.inf, math.inf, message=done.message)
     if done.first_stage is not None:
         conclusion.outcome = first_stage_outcome(typical, done.first_stage)
         _add_estimates(conclusion, done, -1.0 if study.maximises else 1.0)
         conclusion.is_finished = not done.message
-        drawn = f"{len(done.costs)} test samples of {size:,} out of {study.shown_count} scenarios prove no bounds"
+        drawn = f"samples prove no bounds ({len(done.costs)} tests, each on {size:,} of {study.shown_count} scenarios)"
         conclusion.message = f"{done.message}; {drawn}" if done.message else drawn
     return conclusion
 
