@@ -10,6 +10,7 @@ from mpisppy.tests.examples import farmer
 from mpisppy.utils import sputils
 
 import gridhedge
+from gridhedge.cli import main
 from support import hydro_model
 from support.solving import command, result_json
 
@@ -38,6 +39,21 @@ def test_a_maximum_is_reported_as_stated(method):
     assert results["second_stage"].to_numpy().tolist()[0] == ["scen0", "bought", pytest.approx(10)]
     worth = results["uncertainty"].set_index("measure")["at_least"]
     assert (worth["wait_and_see"], worth["value_of_perfect_information"]) == pytest.approx((81, 30))
+
+
+def test_the_manuals_model_is_checked_and_solved(tmp_path, capsys):
+    manual = (Path(__file__).parents[2] / "docs" / "own-models.md").read_text(encoding="utf-8")
+    (file := tmp_path / "hydro.py").write_text(manual.split("```python\n")[1].split("```")[0])
+    assert main(["check", str(file), "--scenarios", "3"]) == 0
+    assert "auto picks extensive" in capsys.readouterr().out
+    assert main(["solve", str(file), "--scenarios", "3", "--out", str(tmp_path / "out")]) == 0
+    assert result_json(tmp_path / "out")["objective"] == pytest.approx(50)
+
+
+def test_hedging_brackets_a_maximum():
+    results = gridhedge.solve_pyomo(hydro_model.scenario_creator, NAMES, method="ph", quiet=True)
+    assert results.status == "optimal"
+    assert results.objective - 1e-6 <= PROFIT <= results.upper_bound + 1e-6
 
 
 def test_the_models_own_options_reach_it():

@@ -1,14 +1,18 @@
 """The values of the stochastic solution and of perfect information, against cases worked by hand."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import gridhedge
 from gridhedge.decomposition.program import Links
 from gridhedge.decomposition.run import Run
 from gridhedge.decomposition.worth.measures import measure_worth
+from gridhedge.models import examples
 from gridhedge.models.families import build_model
 from gridhedge.models.study import read_study
 from support.programs import Listed, linear, optimum, solve_program
@@ -81,6 +85,17 @@ def test_scenarios_of_different_shapes_have_no_mean():
     assert (worth.stochastic_solution.lower, worth.stochastic_solution.upper) == (0, np.inf)
     assert "no mean" in worth.notes[0]
     assert exactly(worth.perfect_information) == 20
+
+
+def test_the_option_adds_to_a_finished_run_and_carries_its_gap(tmp_path):
+    study, options = Path(examples.__file__).parent / "tiny", {"method": "benders", "gap": 0.02, "quiet": True}
+    exact = gridhedge.solve(study, method="extensive", gap=1e-8, value_of_uncertainty=True, quiet=True)["uncertainty"]
+    gridhedge.solve(study, tmp_path, **options)
+    rough = gridhedge.solve(study, tmp_path, resume=True, value_of_uncertainty=True, **options)["uncertainty"]
+    assert (rough["at_least"] <= exact["at_most"] * (1 + 1e-7)).all()
+    assert (rough["at_most"] >= exact["at_least"] * (1 - 1e-7)).all()
+    assert (rough["at_most"] - rough["at_least"]).iloc[-1] > 1e6
+    assert (tmp_path / "uncertainty.csv").exists()
 
 
 @settings(max_examples=6)
