@@ -29,5 +29,5 @@ def add_value_of_uncertainty(
     units = {"measure": "", "at_least": unit, "at_most": unit}
     outcome.tables["uncertainty"] = ResultTable.from_rows(units, rows, exported=True)
     shown = [(name.replace("_", " ").capitalize(), limits, 2) for name, *limits in rows]
-    outcome.summary += ["", *aligned(["at least", "at most"], shown)]  # type: ignore[arg-type]
+    outcome.summary += ["", *aligned(["at least", "at most"], shown)]
     outcome.notes += worth.notes

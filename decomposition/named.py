@@ -40,7 +40,7 @@ class Recourse:
 
 def _not_zero(layout: Layout, numbers: Floats) -> dict[str, float]:
     names = names_in(layout)
-    return {names[position]: float(numbers[position]) for position in np.flatnonzero(numbers[: len(names)])}
+    return {names[position]: float(numbers[position]) for position in np.flatnonzero(numbers[: len(names)]).tolist()}
 
 
 class NamedProgram(Program):

@@ -58,7 +58,7 @@ class Envelope:
         for left in range(solves - 1, 0, -1):
             if not np.isfinite(best.constant):
                 break
-            height, trial = best.constant + best.slopes @ point, None
+            height, trial = best.constant + float(best.slopes @ point), None
             while trial is None and reach > 2 * effort.absolute_gap + 1e-9 * max(abs(height), 1.0):
                 reach /= 2
                 trial = self._nearest_slopes(point, best.slopes, height + reach)
