@@ -27,6 +27,7 @@ import psutil
 from benchmarks import highs_peer, pypsa_peer, timings
 from benchmarks.highs_log import ALGORITHMS, best_options, follow
 from benchmarks.measure import Measurement, measure_solve
+from benchmarks.stock_hedging import measure_stock, uncapped
 from benchmarks.timings import US, Timing, UnableError
 from gridhedge import InputError
 from gridhedge.models.families import build_model
@@ -64,8 +65,6 @@ class Comparison:
     def stock_hedging(self) -> None:
         if self._study.model != "market":
             raise UnableError("It is compared on markets only.")
-        from benchmarks.stock_hedging import measure_stock, uncapped
-
         study = uncapped(self._options.study, self._scratch)
         self._solve(study, self.uncapped_name, "--method", "ph")
         measured = measure_stock(study, self._options.gap, self._options.time_limit)

@@ -9,9 +9,10 @@ from gridhedge.decomposition.program import Program
 _WIDE = 1e10
 
 
-def describe_program(program: Program) -> list[str]:
+def describe_program(program: Program, enough_columns: float = np.inf) -> list[str]:
+    """Once blocks drawn at random have `enough_columns`, they stand for the rest, and the lines say so."""
     first, count = program.first_stage, len(program.weights)
-    rows = columns = integers = entries = 0
+    rows = columns = integers = entries = built = 0
     ranges: dict[str, list[float]] = {"matrix": [], "costs": [], "limits": []}
 
     def note(kind: str, *arrays: Floats) -> None:
@@ -19,8 +20,10 @@ def describe_program(program: Program) -> list[str]:
         sizes = sizes[(sizes > 0) & np.isfinite(sizes)]
         ranges[kind] += [sizes.min(), sizes.max()] if len(sizes) else []
 
-    for index in range(count):
-        block = program.block(index)
+    for index in range(count) if np.isinf(enough_columns) else np.random.default_rng(0).permutation(count).tolist():
+        if columns >= enough_columns:
+            break
+        block, built = program.block(index), built + 1
         own, matrices = (
             block.program,
             (block.program.matrix, block.coupling, block.lower_slope, block.upper_slope, block.usage),
@@ -31,12 +34,14 @@ def describe_program(program: Program) -> list[str]:
         note("costs", own.cost)
         note("limits", own.lower, own.upper, own.row_lower, own.row_upper)
 
+    rows, columns, integers, entries = (size * count // max(built, 1) for size in (rows, columns, integers, entries))
+    sample = f" (from a sample of {built:,} blocks)" * (built < count)
     lines = [
         f"First stage:  {len(first.cost):,} columns ({len(first.integers):,} integer), {len(first.row_lower):,} rows",
         f"Blocks:       {count:,}, with {columns:,} columns ({integers:,} integer), "
-        f"{rows:,} rows and {entries:,} entries in all",
+        f"{rows:,} rows and {entries:,} entries in all{sample}",
         f"Linking rows: {len(program.links.names):,}",
-        "Coefficient ranges in the blocks:",
+        f"Coefficient ranges in the blocks{sample}:",
     ]
     for kind, sizes in ranges.items():
         if sizes:

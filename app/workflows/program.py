@@ -1,5 +1,6 @@
 """The workflow of every model that is one block-structured program."""
 
+import math
 from typing import Any
 
 from gridhedge.decomposition import methods
@@ -13,13 +14,19 @@ from gridhedge.options import Options
 from gridhedge.uncertainty import add_value_of_uncertainty
 from gridhedge.writer import Conclusion, ResultWriter
 
+#: The reader has checked every number of a study, so `check` need not build all blocks of a large one.
+_ENOUGH_COLUMNS = 1_500_000
+
 
 def describe(study: Any) -> list[str]:
-    return describe_with_method(build_model(study))
+    return describe_with_method(build_model(study), _ENOUGH_COLUMNS)
 
 
-def describe_with_method(program: Program) -> list[str]:
-    return [*describe_program(program), "--method auto picks {} ({}).".format(*methods.choose_method(program))]
+def describe_with_method(program: Program, enough_columns: float = math.inf) -> list[str]:
+    return [
+        *describe_program(program, enough_columns),
+        "--method auto picks {} ({}).".format(*methods.choose_method(program)),
+    ]
 
 
 def solve(study: Any, options: Options, run: Run, writer: ResultWriter) -> Conclusion:
