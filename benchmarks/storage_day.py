@@ -18,7 +18,7 @@ _ACCOUNTS = ["day_ahead_revenue", "balancing_revenue", "operating_cost", "gas_co
 
 
 def _day_ahead(results: Results, quantity: str) -> pd.DataFrame:
-    return results[quantity].loc[("", "", "")].rename_axis("hour")
+    return results[quantity].sort_index().loc[("", "", "")].rename_axis("hour")
 
 
 def main() -> None:
@@ -36,7 +36,7 @@ def main() -> None:
     for name, run in runs.items():
         print(f"{name}: {run.objective:,.0f} $, gap {run.gap:.3%}, lost load {run['totals']['lost_load'].item():.1f}")
         print(f"  prices from {prices[name].min():.0f} to {prices[name].max():.0f} $/MWh")
-    print(runs["with storage"]["profits"].query("table == 'storage'").set_index("name")[_ACCOUNTS].round())
+    print(runs["with storage"]["profits"].query("table == 'storage'").set_index("name")[_ACCOUNTS].round().to_string())
 
 
 if __name__ == "__main__":
