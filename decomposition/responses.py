@@ -94,7 +94,7 @@ def best_gain(player: Player) -> float:
 
 
 def _solved(program: LinearProgram, name: str) -> Quadratic:
-    solver = Quadratic(program, f"the best response of {name}")
+    solver = Quadratic(program, f"the best response of {name}", quick=True)
     if solver.solve() is not Ending.OPTIMAL:
         raise SolverError(f"The best response of {name} could not be found. Its numbers need rescaling.")
     return solver

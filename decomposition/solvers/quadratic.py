@@ -23,9 +23,7 @@ ATTEMPTS: tuple[tuple[float, dict[str, Any]], ...] = (
     (0.03, {"static_regularization_constant": 1e-10, "max_step_fraction": 0.9}),
     (10.0, {"equilibrate_enable": False, "max_step_fraction": 0.8}),
 )
-_ROUGHLY = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-7) | dict.fromkeys(
-    ("iterative_refinement_enable", "equilibrate_enable"), False
-)
+_QUICK_ATTEMPT = 1.0, {"iterative_refinement_enable": False, "equilibrate_enable": False}
 
 
 @dataclass
@@ -45,12 +43,16 @@ class Cones:
 
 
 class Quadratic:
-    """`name` says in an error what was being solved. Each answer is checked by weak duality before it stands."""
+    """`name` says in an error what was being solved. Each answer is checked by weak duality before it stands.
 
-    def __init__(self, program: LinearProgram, name: str) -> None:
+    With `quick` the first attempt goes without Clarabel's safeguards, which saves a third on a well-scaled program.
+    """
+
+    def __init__(self, program: LinearProgram, name: str, quick: bool = False) -> None:
         if len(program.integers):
             raise SolverError(f"Clarabel cannot keep the whole numbers of {name}.")
         self._program, self.name = program, name
+        self._attempts = (_QUICK_ATTEMPT, *ATTEMPTS) if quick else ATTEMPTS
         self.objective, self.bound = np.inf, -np.inf
         self._values, self._duals = np.zeros(len(program.cost)), np.zeros(len(program.row_lower))
 
@@ -81,7 +83,7 @@ class Quadratic:
     def _attempt(self, program: LinearProgram, seconds: float | None) -> Ending | None:
         form, least_error, unbounded = ConicForm(program), _PASSABLE, False
         found = None
-        for factor, settings in ATTEMPTS:
+        for factor, settings in self._attempts:
             status, values, duals, spent = form.solve(factor, settings, seconds)
             seconds = None if seconds is None else seconds - spent
             if status in (_STATUS.MaxTime, _STATUS.CallbackTerminated):
@@ -101,12 +103,6 @@ class Quadratic:
         if found is None and unbounded and least_violation(program, self.name)[0] <= MARGINAL_VIOLATION:
             return Ending.UNBOUNDED
         return found
-
-
-def estimate(program: LinearProgram) -> tuple[Floats, Floats] | None:
-    """Values and duals in half the time of a solve, if they come easily. They are unchecked: use them only to steer."""
-    status, values, duals, _ = ConicForm(program).solve(1.0, _ROUGHLY, None)
-    return (values, duals) if status == _STATUS.Solved else None
 
 
 class ConicForm:

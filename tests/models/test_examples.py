@@ -93,6 +93,14 @@ def test_the_script_reproduces_nem(shared, tmp_path):
 
 
 @pytest.mark.slow
+def test_the_script_reproduces_the_market_power_examples(shared, tmp_path):
+    derive("market_power", shared / "data", tmp_path / "made")
+    assert len(made := list((tmp_path / "made").iterdir())) == 5
+    for study in made:
+        assert_same_tables(study, write_example(study.name, tmp_path / study.name))
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(("days", "scenarios"), [(6, 16), (30, 2), (365, 1)])
 def test_real_days_keep_the_years_demand_and_aemos_capacity_factors(days, scenarios, shared, tmp_path):
     derive("nem", shared / "data", tmp_path, "--real-traces", "--days", days, "--scenarios", scenarios)

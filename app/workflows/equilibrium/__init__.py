@@ -16,7 +16,7 @@ from gridhedge.models.outcome import Outcome
 from gridhedge.models.study import Study
 from gridhedge.models.study.families.policy import closing_plants, searches_of
 from gridhedge.options import Options
-from gridhedge.workflows.equilibrium.days import METHOD, Progress, Variant, VerdictError
+from gridhedge.workflows.equilibrium.days import METHOD, Day, Progress, Variant, VerdictError
 from gridhedge.workflows.equilibrium.searches import size_storage, split_budget
 from gridhedge.workflows.equilibrium.solving import Equilibrium, by_method, by_tangents, from_days
 from gridhedge.workflows.program import audit_figures
@@ -61,10 +61,12 @@ def solve(study: Study, options: Options, run: Run, writer: ResultWriter) -> Con
             "Leave --method out: independent days and candidates are then spread over the ranks."
         )
     progress = Progress(run)
+    settled: list[list[Day]] = []
 
     def settle(variant: Game, label: str) -> Equilibrium:
         if variant.has_independent_blocks:
-            return from_days(variant, progress.days(variant, [Variant(label)], in_full=True)[0], run)
+            settled.extend(progress.days(variant, [Variant(label, near=next(iter(settled), None))], in_full=True))
+            return from_days(variant, settled[-1], run)
         return by_tangents(variant, label, progress)
 
     try:

@@ -12,7 +12,7 @@ from gridhedge.decomposition.linear import Floats, LinearProgram
 from gridhedge.decomposition.program import Block
 from gridhedge.decomposition.run import Run, Status
 from gridhedge.decomposition.solvers.highs import Ending
-from gridhedge.decomposition.solvers.quadratic import Quadratic, estimate
+from gridhedge.decomposition.solvers.quadratic import Quadratic
 from gridhedge.hpc.progress import doing
 from gridhedge.hpc.stopping import StoppedError
 from gridhedge.hpc.team import Rank, Team
@@ -24,8 +24,6 @@ from gridhedge.workflows.equilibrium.verification import Verification, verify
 
 METHOD = "tangents"
 _DAYS_A_RANK = 8
-#: While trial prices miss by more than this share, a rough solve steers them as well as an exact one.
-_FAR, _MOST_ROUGH_ROUNDS = 0.05, 6
 
 #: One settled block, as a checkpoint keeps it: trial, prices, error, payoffs, gains, and perhaps values and duals.
 Day = dict[str, Any]
@@ -133,15 +131,13 @@ def _settle_share(rank: Rank, tasks: Sequence[tuple[Any, int, Any]], in_full: bo
 def _settle(game: Game, index: int, start: Floats | None) -> Day:
     data = game.data(index)
     trial = TrialPrices(data.curves, data.trial_prices if start is None else start)
-    error = math.inf if game.has_curved_demand else 0.0
-    for number in range(MOST_ROUNDS):
+    for _ in range(MOST_ROUNDS):
         game.trials[index] = trial.prices
         block = game.block(index)
         program = block.at(game.first_stage.lower[block.shared])
-        rough = estimate(program) if error > _FAR and number < _MOST_ROUGH_ROUNDS else None
-        values, duals = rough or _solve(game, index, block, program)
+        values, duals = _solve(game, index, block, program)
         consumption = values[program.columns["consumption"]].reshape(trial.prices.shape)
-        if (error := trial.error(consumption)) <= TOLERANCE and rough is None:
+        if (error := trial.error(consumption)) <= TOLERANCE:
             break
         trial.advance(consumption, trial.newton_moves(game.firms, program, values, duals))
     checked = verify(block_proposal(game, index, program, values, duals), Team())
@@ -151,7 +147,7 @@ def _settle(game: Game, index: int, start: Floats | None) -> Day:
 
 
 def _solve(game: Game, index: int, block: Block, program: LinearProgram) -> tuple[Floats, Floats]:
-    solver = Quadratic(program, game.block_name(index))
+    solver = Quadratic(program, game.block_name(index), quick=True)
     ending, nothing = solver.solve(), np.zeros(0)
     if ending is Ending.INFEASIBLE:
         names = [(index, conflicts.block_conflict(game, index, block, solver.duals(), nothing))]

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -77,6 +78,16 @@ def test_a_price_off_the_demand_curve_fails(tmp_path):
 @given(seed=st.integers(0, 10**6))
 def test_random_games_pass(tmp_path_factory, seed):
     equilibrium(random_game(tmp_path_factory.mktemp("study"), seed), gap=1e-6)
+
+
+@settings(max_examples=3)
+@given(seed=st.integers(0, 10**6), curve=st.sampled_from(["exponential", "isoelastic"]))
+def test_random_independent_days_under_curved_demand_pass(tmp_path_factory, seed, curve):
+    study = random_game(tmp_path_factory.mktemp("study"), seed, curve)
+    ties = ["build_cost", "lifetime", "max_build", "unit_size", "carbon_cap", "energy_budget"]
+    for file in study.glob("*.csv"):
+        pd.read_csv(file, dtype=str).drop(columns=ties, errors="ignore").to_csv(file, index=False)
+    equilibrium(study, gap=1e-6)
 
 
 @pytest.mark.slow

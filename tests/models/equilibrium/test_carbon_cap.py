@@ -33,7 +33,7 @@ def remove_cap(study):
     "method", ["extensive", *(pytest.param(name, marks=pytest.mark.slow) for name in ("benders", "ph"))]
 )
 def test_the_capped_game(study, method):
-    results = equilibrium(study, method=method, gap=1e-8)
+    results = equilibrium(study, method=method, gap=1e-8, ranks=1 if method == "extensive" else 2)
     assert results.method == method
     assert megatonnes(results) == pytest.approx(MEGATONNES, abs=0.005)
     # A gap g in a quadratic potential leaves an error of about √g in the plan.
