@@ -31,22 +31,24 @@ _UNCAPPED_MEGATONNES = (31.8, 33.0, 34.3, 35.6, 37.0)
 _LENGTH = 5
 # Stand-ins: the discount rate for a period, and the wind of three equally likely scenarios.
 _RATE = 0.10
+_YEARLY_RATE = round((1 + _RATE) ** (1 / _LENGTH) - 1, 9)
 _WIND = {"calm": 0.4, "usual": 1.0, "windy": 1.6}
 
 
-def _restated_costs(cost: float, life: int, rate: float) -> np.ndarray:
+def restated_costs(plant: str, salvage: bool = True) -> np.ndarray:
     """By period: the build cost whose annuities within the horizon equal the thesis's cost less its salvage value."""
+    (cost, _, _, life, *_), rate = _PLANTS[plant], _YEARLY_RATE
     count = len(_UNCAPPED_MEGATONNES)
     periods = np.arange(count)
     discounts = (1 + _RATE) ** -periods.astype(float)
-    net = cost * (discounts - np.maximum(life + periods - count, 0) / life * discounts[-1])
+    net = cost * (discounts - salvage * np.maximum(life + periods - count, 0) / life * discounts[-1])
     alive = np.array([discounts[period : period + life].sum() for period in periods])
     return net / (_LENGTH * alive) * (1 - (1 + rate) ** (-_LENGTH * life)) / rate
 
 
 def cournot_carbon_cap() -> StudyTables:
     years = [2020 + _LENGTH * period for period in range(len(_UNCAPPED_MEGATONNES))]
-    study = StudyTables(years, round((1 + _RATE) ** (1 / _LENGTH) - 1, 9))
+    study = StudyTables(years, _YEARLY_RATE)
     for year, megatonnes in zip(years, _UNCAPPED_MEGATONNES, strict=True):
         study.add("periods", year=year, length=_LENGTH, carbon_cap=0.8 * megatonnes * 1e6 / _LENGTH)
     for scenario in _WIND:
@@ -61,7 +63,7 @@ def cournot_carbon_cap() -> StudyTables:
         "demand", pd.DataFrame(demand, columns=["period", "step", "intercept", "slope"]).set_index(["period", "step"])
     )
     study.add_series("wind", pd.DataFrame(wind, columns=["scenario", "step", "wind"]).set_index(["scenario", "step"]))
-    for name, (cost, upkeep, running, life, ramp, emissions) in _PLANTS.items():
+    for name, (_, upkeep, running, life, ramp, emissions) in _PLANTS.items():
         study.add("firms", name=f"{name}_firm", behaviour="price_taker" if name == "wind" else "cournot")
         study.add(
             "generators",
@@ -73,7 +75,7 @@ def cournot_carbon_cap() -> StudyTables:
             emission_rate=emissions,
             ramp_up_limit=ramp,
             ramp_down_limit=ramp,
-            build_cost=study.by_period("build_costs", f"{name}_cost", _restated_costs(cost, life, study.discount_rate)),
+            build_cost=study.by_period("build_costs", f"{name}_cost", restated_costs(name)),
             fixed_cost=upkeep,
             lifetime=_LENGTH * life,
         )
