@@ -36,6 +36,8 @@ def headline(source: Source) -> str:
         return "Stopped early: this solution is feasible, but is not proven to be the best"
     if source.options.get("plan"):
         return "An earlier plan, operated through this study"
+    if is_game and (source.audit["relative_best_response_gain"] or 0.0) > _TIGHT_GAIN:
+        return "Near an equilibrium: the gap asked for leaves some player something to gain"
     if is_game:
         return "An equilibrium, checked by each player's best response"
     within = f"within {percentage(max(source.gap, 1e-6))} of " if source.gap else ""
@@ -123,7 +125,7 @@ def _findings(source: Source) -> list[tuple[str, str]]:
     ratio = audit.get("price_value_ratio")
     if "price_value_ratio" in audit and ratio is None:
         found.append(("caution", "The prices could not be proven to support this solution."))
-    elif ratio is not None:
+    elif ratio is not None and "best_response_gain" not in audit:
         text = f"At these prices, all parties together could gain at most {percentage(max(1 - ratio, 1e-6))} of the"
         allowed = max(source.options.get("gap") or 0.0, _TOLERANCE)
         held = ", its whole numbers apart" * any("linear program left" in note for note in source.notes)
