@@ -95,7 +95,8 @@ def test_the_script_reproduces_nem(shared, tmp_path):
 @pytest.mark.slow
 def test_the_script_reproduces_the_market_power_examples(shared, tmp_path):
     derive("market_power", shared / "data", tmp_path / "made")
-    assert len(made := list((tmp_path / "made").iterdir())) == 5
+    made = list((tmp_path / "made").iterdir())
+    assert len(made) == 5
     for study in made:
         assert_same_tables(study, write_example(study.name, tmp_path / study.name))
 
