@@ -27,9 +27,8 @@ def _solve(name: str, change: str | None = None, cells: Cells | None = None, gap
             pd.read_csv(study / f"{table}.csv").assign(**columns).to_csv(study / f"{table}.csv", index=False)
         results = gridhedge.solve(study, quiet=True, change=change, gap=gap)
     gain = results.audit["relative_best_response_gain"]
-    print(
-        f"\n{name} {change or ''} {', '.join(cells or ())}: {results.status}, gap {results.gap:.1e}, largest gain {gain:.1e}"
-    )
+    print("\n", name, change or "", *(cells or ()))
+    print(f"{results.status}, gap {results.gap:.1e}, largest gain {gain:.1e}")
     print(*filter(None, [results.message, *results.notes[:-1]]), sep="\n")
     return results
 
