@@ -1,6 +1,7 @@
 """The blocks of a program, each built and kept hot on the one rank that owns it."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -23,6 +24,8 @@ T = TypeVar("T")
 
 #: Each rank sends this many solved blocks at a time, so the leader never holds them all.
 _REPORTS_A_RANK = 4
+#: A rank keeps hot solvers for blocks with this many columns in all, about 0.5 GB, and only a basis for the rest.
+_HOT_COLUMNS = 600_000
 
 
 @dataclass
@@ -56,10 +59,17 @@ class BlockPool:
     def __init__(self, program: Program, team: Team) -> None:
         self._team = team
         self.outlines = in_order(team.call(_build, program))
+        self._blocks: Sequence[int] = range(len(self.outlines))
+
+    def part(self, blocks: Sequence[int]) -> "BlockPool":
+        """A pool that solves only these blocks, in rising order, with the same hot solvers."""
+        part = copy(self)
+        part._blocks, part.outlines = blocks, [self.outlines[block] for block in blocks]
+        return part
 
     def solve(self, first_stage: Floats, budgets: Sequence[Floats], prices: Floats) -> list[Answer]:
         """`budgets` has one array for each block. `prices` has one entry for each link: NaN to use the budgets."""
-        return in_order(self._team.call(_solve, first_stage, budgets, prices))
+        return in_order(self._team.call(_solve, first_stage, dict(zip(self._blocks, budgets, strict=True)), prices))
 
     def reports(self, first_stage: Floats, duals: Sequence[SparseDuals], prices: Floats) -> Iterator[BlockReport]:
         """The values of the last solve, with the given duals as prices."""
@@ -87,15 +97,16 @@ def _least_usage(block: Block, sign: float) -> Floats:
 def _build(rank: Rank, program: Program) -> dict[int, Outline]:
     mine = owned_blocks(program, rank)
     owned = rank.kept["blocks"] = _Owned(program, {})
-    reductions = Reductions()
+    reductions, hot_columns = Reductions(), 0
     outlines: dict[int, Outline] = {}
     for index in rank.each(mine):
         doing(f"building blocks: {len(outlines)} of this rank's {len(mine)}")
         block, name = program.block(index), program.block_name(index)
         if len(block.program.integers):
             raise IntegerBlockError(f"{name} has integer variables, which this method would relax.")
+        hot_columns += len(block.program.cost) - len(block.hints.dependent_columns)
         solver = owned.solvers[index] = (
-            BlockSolver(block, program.links, reductions.of(block), name)
+            BlockSolver(block, program.links, reductions.of(block), name, stays_hot=hot_columns <= _HOT_COLUMNS)
             if block.program.curvature is None
             else QuadraticSolver(block, program.links, name)
         )
@@ -104,11 +115,12 @@ def _build(rank: Rank, program: Program) -> dict[int, Outline]:
     return outlines
 
 
-def _solve(rank: Rank, first_stage: Floats, budgets: Sequence[Floats], prices: Floats) -> dict[int, Answer]:
+def _solve(rank: Rank, first_stage: Floats, budgets: Mapping[int, Floats], prices: Floats) -> dict[int, Answer]:
     owned: _Owned = rank.kept["blocks"]
     answers: dict[int, Answer] = {}
-    for index in rank.each(owned.solvers):
-        doing(f"solving blocks: {len(answers)} of this rank's {len(owned.solvers)}")
+    mine = [index for index in owned.solvers if index in budgets]
+    for index in rank.each(mine):
+        doing(f"solving blocks: {len(answers)} of this rank's {len(mine)}")
         solver = owned.solvers[index]
         answers[index] = solver.solve(first_stage[solver.block.shared], budgets[index], prices[solver.block.links])
     return answers

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.decomposition.duality import DualBound, dual_bound, least_violation, reduced_costs
-from gridhedge.decomposition.linear import Floats, Indices, LinearProgram, excess, selection
+from gridhedge.decomposition.linear import Flags, Floats, Indices, LinearProgram, excess, selection
 from gridhedge.decomposition.program import Block, Links
 from gridhedge.decomposition.reduction import Reduction
 from gridhedge.decomposition.solvers.highs import Ending, Highs, SolverError
@@ -42,7 +42,9 @@ class Answer:
 class BlockSolver:
     """The hot model has one column for each link's usage, then the working columns; its rows are the working limits."""
 
-    def __init__(self, block: Block, links: Links, reduction: Reduction, name: str) -> None:
+    def __init__(self, block: Block, links: Links, reduction: Reduction, name: str, stays_hot: bool = True) -> None:
+        """Unless it `stays_hot`, only the basis is kept between solves: a tenth of the memory, for a little time."""
+        self._stays_hot, self._basis = stays_hot, None
         self.block, self._reduction, self._name = block, reduction, name
         self._row_count, self._link_count = len(block.program.row_lower), len(block.links)
         self._link_lower = np.where(np.isinf(links.lower[block.links]), -np.inf, 0.0)
@@ -56,12 +58,18 @@ class BlockSolver:
         always[reduction.defining] = False
         self._limits = np.flatnonzero(always)
         self._lazy_columns = np.isin(reduction.kept, block.hints.lazy_columns)
-        self._columns = np.flatnonzero(~self._lazy_columns)
+        self._may_move = ~self._always_zero()
+        self._columns = np.flatnonzero(~self._lazy_columns & self._may_move)
         self._idle_limits = np.zeros(len(self._limits), dtype=np.int64)
         self._idle_columns = np.zeros(len(self._columns), dtype=np.int64)
         self._highs: Highs | None = None
-        self._last: tuple[Floats, Floats] | None = None
-        self.pivots = 0
+        self._last: tuple[Indices, Floats, Floats] | None = None
+
+    def _always_zero(self) -> Flags:
+        """By kept column: retired plant, solar at night and the like."""
+        zero = (self.block.program.lower == 0) & (self.block.program.upper == 0)
+        zero[np.concatenate(self.block.moving_bounds())] = False
+        return zero[self._reduction.kept]
 
     def solve(self, shared: Floats, budgets: Floats, prices: Floats) -> Answer:
         """Each link is held to its budget where its price is NaN, and is otherwise free at that price."""
@@ -69,7 +77,6 @@ class BlockSolver:
         highs = self._load(stage)
         while True:
             ending = highs.solve()
-            self.pivots += highs.pivots
             if ending is Ending.OPTIMAL:
                 answer = self._accept_or_grow(highs, stage)
             elif ending is Ending.INFEASIBLE:
@@ -80,11 +87,21 @@ class BlockSolver:
                 answer = replace(self.floor(), ending=Ending.UNBOUNDED)
             if answer is not None:
                 highs.set_options(primal_feasibility_tolerance=_TOLERANCE)
+                self._drop_idle(highs)
+                if not self._stays_hot:
+                    self._highs, self._basis = None, highs.basis()
                 return answer
 
     def renumber(self, program: LinearProgram) -> None:
         """Take other costs and bounds for the same matrix, and keep the basis."""
         self.block, self._costs = replace(self.block, program=program), self._reduction.costs(program.cost)
+        self._may_move = ~self._always_zero()
+        if len(freed := np.setdiff1d(np.flatnonzero(self._may_move & ~self._lazy_columns), self._columns)):
+            self._columns, self._idle_columns = (
+                np.append(self._columns, freed),
+                np.pad(self._idle_columns, (0, len(freed))),
+            )
+            self._highs = self._basis = None
         if self._highs is not None:
             self._highs.set_costs(self._link_count + np.arange(len(self._columns)), self._costs[self._columns])
 
@@ -95,7 +112,9 @@ class BlockSolver:
     def values(self) -> Floats:
         """The full solution of the last optimal solve."""
         assert self._last is not None
-        return self._reduction.values(*self._last)
+        used, values, shared = self._last
+        kept = np.bincount(used, values, len(self._costs)).astype(float)
+        return self._reduction.values(kept, self.block.row_bounds(shared)[1][self._reduction.defining])
 
     def row_duals(self, duals: SparseDuals, with_costs: bool = True) -> tuple[Floats, Floats]:
         """The duals of all the block's rows, and its links' prices."""
@@ -110,7 +129,7 @@ class BlockSolver:
         return LinearProgram(
             np.concatenate([stage.link_costs, self._costs[columns]]),
             *stage.column_bounds(columns),
-            sp.hstack([usage_columns, self._reduction.rows(limits)[:, columns]], format="csr"),
+            sp.hstack([usage_columns, self._reduction.rows(limits, columns)], format="csr"),
             *stage.limit_bounds(limits),
         )
 
@@ -118,8 +137,9 @@ class BlockSolver:
         if self._highs is None:
             options = {"presolve": "off", "simplex_dual_edge_weight_strategy": _DEVEX}
             self._highs = Highs(self._working_program(stage), self._name, **options)
+            if self._basis is not None:
+                self._highs.set_basis(self._basis)
             return self._highs
-        self._drop_idle(self._highs)
         self._highs.set_costs(np.arange(self._link_count), stage.link_costs)
         self._highs.set_bounds(np.arange(self._link_count + len(self._columns)), *stage.column_bounds(self._columns))
         self._highs.set_row_bounds(np.arange(len(self._limits)), *stage.limit_bounds(self._limits))
@@ -143,7 +163,8 @@ class BlockSolver:
         unused = (reduced[self._columns] > 1e3 * _TOLERANCE) & self._lazy_columns[self._columns]
         self._idle_limits = (self._idle_limits + 1) * slack
         self._idle_columns = (self._idle_columns + 1) * unused
-        self._last = kept, stage.right_hand_side
+        used = np.flatnonzero(kept)
+        self._last = used, kept[used], stage.shared
         answer.cost = float(self.block.program.cost @ values) + self.block.program.offset
         answer.usage = activity[self._row_count : self._row_count + self._link_count]
         return answer
@@ -176,21 +197,18 @@ class BlockSolver:
     def _add_limits(self, highs: Highs, stage: "_Stage", limits: Indices) -> bool:
         if not len(limits):
             return False
-        rows = self._reduction.rows(limits)[:, self._columns]
-        shape = (len(limits), self._link_count + len(self._columns))
-        shifted = sp.csr_array((rows.data, rows.indices + self._link_count, rows.indptr), shape=shape)
-        highs.add_rows(shifted, *stage.limit_bounds(limits))
+        highs.add_rows(self._reduction.rows(limits, self._columns, self._link_count), *stage.limit_bounds(limits))
         self._limits = np.concatenate([self._limits, limits])
         self._idle_limits = np.pad(self._idle_limits, (0, len(limits)))
         return True
 
-    def _add_columns(self, highs: Highs, stage: "_Stage", wanted: np.ndarray) -> bool:
-        absent = wanted.copy()
+    def _add_columns(self, highs: Highs, stage: "_Stage", wanted: Flags) -> bool:
+        absent = wanted & self._may_move
         absent[self._columns] = False
         columns = np.flatnonzero(absent)
         if not len(columns):
             return False
-        entries = self._reduction.rows(self._limits)[:, columns].tocsc()
+        entries = self._reduction.rows(self._limits, columns).tocsc()
         highs.add_columns(entries, self._costs[columns], stage.kept_lower[columns], stage.kept_upper[columns])
         self._columns = np.concatenate([self._columns, columns])
         # They count as nearly idle, since after an infeasible solve all join and few are wanted.
@@ -213,7 +231,7 @@ class _Stage:
     """A block's bounds and link terms for one solve."""
 
     def __init__(self, solver: BlockSolver, shared: Floats, budgets: Floats, prices: Floats) -> None:
-        reduction = solver._reduction
+        self.shared, reduction = shared, solver._reduction
         lower, upper = solver.block.bounds(shared)
         upper = np.maximum(lower, upper)  # Rounding can leave a capacity just below zero.
         row_lower, row_upper = solver.block.row_bounds(shared)

@@ -30,7 +30,7 @@ def bound_terms(multipliers: Floats, lower: Floats, upper: Floats) -> tuple[floa
 
 def reduced_costs(block: Block, duals: Floats, prices: Floats, with_costs: bool = True) -> Floats:
     """`duals` are for the block's rows, `prices` for its links. Without costs they are a ray."""
-    reduced = prices @ block.usage - duals @ block.program.matrix
+    reduced = block.transposed["usage"] @ prices - block.transposed["matrix"] @ duals
     return reduced + block.program.cost if with_costs else reduced
 
 
@@ -62,9 +62,10 @@ def dual_bound(block: Block, duals: Floats, reduced: Floats, with_costs: bool = 
     rows, row_residual = bound_terms(duals, program.row_lower, program.row_upper)
     reduced, below = _tangents(program, reduced) if with_costs else (reduced, 0.0)
     columns, column_residual = bound_terms(reduced, program.lower, program.upper)
-    slope = np.maximum(reduced, 0) @ block.lower_slope + np.minimum(reduced, 0) @ block.upper_slope
+    moves = block.transposed
+    slope = moves["lower_slope"] @ np.maximum(reduced, 0) + moves["upper_slope"] @ np.minimum(reduced, 0)
     constant = rows + columns - below + (program.offset if with_costs else 0.0)
-    return DualBound(constant, slope - duals @ block.coupling, max(row_residual, column_residual))
+    return DualBound(constant, slope - moves["coupling"] @ duals, max(row_residual, column_residual))
 
 
 def least_violation(program: LinearProgram, name: str) -> tuple[float, Floats]:

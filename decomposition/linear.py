@@ -113,10 +113,13 @@ def selection(positions: Indices, size: int) -> sp.csr_array:
     return sp.csr_array((np.ones(count), positions, np.arange(count + 1)), shape=(count, size))
 
 
-def stack_rows(rows: Sequence[tuple[Indices, Floats]], size: int) -> sp.csr_array:
-    """A matrix from the positions and values of each row."""
+def stack_rows(rows: Sequence[tuple[Indices, Floats]], size: int, places: Indices | None = None) -> sp.csr_array:
+    """A matrix from the positions and values of each row. `places` moves each position, or drops it if negative."""
     if not rows:
         return sp.csr_array((0, size))
     starts = np.cumsum([0, *(len(positions) for positions, _ in rows)])
     positions, values = (np.concatenate(parts) for parts in zip(*rows, strict=True))
+    if places is not None:
+        stay = np.flatnonzero(places[positions] >= 0)
+        positions, values, starts = places[positions[stay]], values[stay], np.searchsorted(stay, starts)
     return sp.csr_array((values, positions, starts), shape=(len(rows), size))

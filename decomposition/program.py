@@ -11,6 +11,7 @@ Costs and usage carry the same weights, so a block's duals and a link's price ar
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -48,6 +49,12 @@ class Block:
     links: Indices
     usage: sp.csr_array
     hints: Hints = field(default_factory=Hints)
+
+    @cached_property
+    def transposed(self) -> dict[str, sp.csc_array]:
+        """Views of the matrices. Making one anew takes longer than multiplying by it."""
+        names = ("coupling", "lower_slope", "upper_slope", "usage")
+        return {name: getattr(self, name).T for name in names} | {"matrix": self.program.matrix.T}
 
     def bounds(self, shared: Floats) -> tuple[Floats, Floats]:
         return self.program.lower + self.lower_slope @ shared, self.program.upper + self.upper_slope @ shared

@@ -20,7 +20,6 @@ class QuadraticSolver:
         self._row_count = len(block.program.row_lower)
         self._has_floor, self._has_ceiling = (np.isfinite(side[block.links]) for side in (links.lower, links.upper))
         self._values: Floats | None = None
-        self.pivots = 0
 
     def solve(self, shared: Floats, budgets: Floats, prices: Floats) -> Answer:
         """Each link is held to its budget where its price is NaN, and is otherwise free at that price."""

@@ -14,7 +14,11 @@ from gridhedge.decomposition.linear import Floats, Indices, no_indices, selectio
 from gridhedge.decomposition.program import Block
 
 _ROUNDING = 1e-12
-_ROWS_AT_ONCE = 64
+
+
+def _entries(matrix: sp.csr_array, row: int) -> tuple[Indices, Floats]:
+    start, end = matrix.indptr[row : row + 2]
+    return matrix.indices[start:end], matrix.data[start:end]
 
 
 class Reduction:
@@ -29,13 +33,15 @@ class Reduction:
         self.dependent, self.defining = block.hints.dependent_columns, block.hints.defining_rows
         if len(self.dependent):
             try:
-                self._factors = splu(sp.csc_matrix(matrix[self.defining][:, self.dependent]))
+                # Supernodes do not pay in a network's factors: without them a solve is a third quicker.
+                self._factors = splu(sp.csc_matrix(matrix[self.defining][:, self.dependent]), relax=1)
             except RuntimeError:  # Singular, as negative reactances can make it: the block is solved as it stands.
                 self.dependent = self.defining = no_indices()
         self.kept = np.setdiff1d(np.arange(size), self.dependent)
         self.limits = sp.vstack([matrix, block.usage, selection(self.dependent, size)], format="csr")
         self._on_kept, self._on_dependent = self.limits[:, self.kept], self.limits[:, self.dependent]
         self._defining_on_kept = self._on_kept[self.defining]
+        self._kept_on_defining = self._defining_on_kept.T
         self._dependent_on_limits = self._on_dependent.T.tocsr()
         self._rows: dict[int, tuple[Indices, Floats]] = {}
 
@@ -43,30 +49,30 @@ class Reduction:
         return self._factors.solve(vector, "T" if transposed else "N") if len(self.dependent) else vector
 
     def costs(self, costs: Floats) -> Floats:
-        return costs[self.kept] - self._solve(costs[self.dependent], transposed=True) @ self._defining_on_kept
+        return costs[self.kept] - self._kept_on_defining @ self._solve(costs[self.dependent], transposed=True)
 
-    def rows(self, limits: Indices) -> sp.csr_array:
-        """The given limits over the kept columns."""
-        wanted = limits.tolist()
-        missing = [limit for limit in wanted if limit not in self._rows]
-        direct = np.diff(self._on_dependent.indptr)[missing] == 0
-        self._remember(np.compress(direct, missing), substitute=False)
-        through_network = np.compress(~direct, missing)
-        for start in range(0, len(through_network), _ROWS_AT_ONCE):
-            self._remember(through_network[start : start + _ROWS_AT_ONCE], substitute=True)
-        return stack_rows([self._rows[limit] for limit in wanted], len(self.kept))
+    def rows(self, limits: Indices, columns: Indices | None = None, first: int = 0) -> sp.csr_array:
+        """The given limits over the kept columns, or over `first` empty columns and then those chosen of the kept."""
+        rows = [self._row(limit) for limit in limits.tolist()]
+        if columns is None:
+            return stack_rows(rows, len(self.kept))
+        places = np.full(len(self.kept), -1)
+        places[columns] = first + np.arange(len(columns))
+        return stack_rows(rows, first + len(columns), places)
 
-    def _remember(self, limits: Indices, substitute: bool) -> None:
-        if not len(limits):
-            return
-        rows = self._on_kept[limits]
-        if substitute:
-            factors = self._solve(self._on_dependent[limits].toarray().T, transposed=True).T
-            rows = rows - sp.csr_array(factors) @ self._defining_on_kept
-            rows.data[np.abs(rows.data) < _ROUNDING] = 0.0
-            rows.eliminate_zeros()
-        for limit, start, end in zip(limits.tolist(), rows.indptr[:-1], rows.indptr[1:], strict=True):
-            self._rows[limit] = rows.indices[start:end], rows.data[start:end]
+    def _row(self, limit: int) -> tuple[Indices, Floats]:
+        if limit not in self._rows:
+            direct, through_network = (_entries(matrix, limit) for matrix in (self._on_kept, self._on_dependent))
+            self._rows[limit] = self._substituted(direct, through_network) if len(through_network[0]) else direct
+        return self._rows[limit]
+
+    def _substituted(
+        self, direct: tuple[Indices, Floats], through_network: tuple[Indices, Floats]
+    ) -> tuple[Indices, Floats]:
+        factors = self._solve(np.bincount(*through_network, len(self.dependent)), transposed=True)
+        row = np.bincount(*direct, len(self.kept)) - self._kept_on_defining @ factors
+        places = np.flatnonzero(np.abs(row) >= _ROUNDING)
+        return places.astype(np.int32), row[places]
 
     def shifts(self, right_hand_side: Floats) -> Floats:
         """Each limit's activity when all kept columns are zero, given the defining rows' right-hand side."""

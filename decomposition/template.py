@@ -5,8 +5,9 @@ Building a Pyomo model costs hundreds of times more than filling in its numbers,
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from hashlib import blake2b
+from hashlib import sha1
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 import pyomo.core as pyo
@@ -69,7 +70,7 @@ class _Array:
     def __init__(self, inputs: Inputs) -> None:
         self._inputs = inputs.positions
         self._entries: list[tuple[int, int, float, tuple[int, ...]]] = []
-        self._matrices: dict[bytes, sp.csr_array] = {}
+        self._made: WeakValueDictionary[bytes, Any] = WeakValueDictionary()
 
     def add(self, row: int, column: int, expression: Any, factor: float = 1.0) -> None:
         self._entries.extend((row, column, factor * part, inputs) for part, inputs in self._terms(expression))
@@ -90,8 +91,8 @@ class _Array:
             raise TypeError(f"inputs may only be added and multiplied: {node}")
         return [(pyo.value(node), ())]
 
-    def close(self, rows: int, columns: int = 1) -> None:
-        self._shape = (rows, columns)
+    def close(self, *shape: int) -> None:
+        self._shape, columns = shape, shape[1] if len(shape) > 1 else 1
         places = np.array([row * columns + column for row, column, _, _ in self._entries], dtype=np.int64)
         self._places, self._slots = np.unique(places, return_inverse=True)
         self._factors = np.array([entry[2] for entry in self._entries], dtype=float)
@@ -100,25 +101,24 @@ class _Array:
         self._products = np.array(padded, dtype=np.int64).reshape(len(padded), degree).T.copy()
         self._entries = []
 
-    def _data(self, values: Floats) -> Floats:
+    def filled(self, values: Floats) -> Any:
+        """Blocks with equal numbers get the same object, which saves memory."""
         terms = self._factors * values[self._products].prod(axis=0)
-        return np.bincount(self._slots, terms, len(self._places)).astype(float)
+        data = np.bincount(self._slots, terms, len(self._places)).astype(float)
+        key = sha1(data.data, usedforsecurity=False).digest()
+        if (array := self._made.get(key)) is None:
+            array = self._made[key] = self._vector(data) if len(self._shape) == 1 else self._matrix(data)
+        return array
 
-    def vector(self, values: Floats) -> Floats:
-        vector = np.zeros(self._shape[0])
-        vector[self._places] = self._data(values)
+    def _vector(self, data: Floats) -> Floats:
+        vector = np.zeros(self._shape)
+        vector[self._places] = data
         return vector
 
-    def matrix(self, values: Floats) -> sp.csr_array:
-        """Blocks with equal numbers get the same object, which saves memory."""
-        data = self._data(values)
-        key = blake2b(data.tobytes(), digest_size=16).digest()
-        if key not in self._matrices:
-            used = data != 0
-            rows, columns = np.divmod(self._places[used], max(self._shape[1], 1))
-            places = (rows.astype(np.int32), columns.astype(np.int32))
-            self._matrices[key] = sp.csr_array((data[used], places), shape=self._shape)
-        return self._matrices[key]
+    def _matrix(self, data: Floats) -> sp.csr_array:
+        used = data != 0
+        rows, columns = np.divmod(self._places[used], max(self._shape[1], 1))
+        return sp.csr_array((data[used], (rows.astype(np.int32), columns.astype(np.int32))), shape=self._shape)
 
 
 class Template:
@@ -161,7 +161,7 @@ class Template:
         values = self._inputs.values(data)
         links = no_indices() if links is None else links
         coupling, lower_slope, upper_slope, usage = (
-            self._arrays[name].matrix(values) for name in ("coupling", "lower_slope", "upper_slope", "usage")
+            self._arrays[name].filled(values) for name in ("coupling", "lower_slope", "upper_slope", "usage")
         )
         linked = np.flatnonzero(links >= 0)
         program = self._program(values)
@@ -169,13 +169,13 @@ class Template:
 
     def _program(self, values: Floats) -> LinearProgram:
         cost, lower, upper, row_lower, row_upper, offset = (
-            self._arrays[name].vector(values) for name in ("cost", "lower", "upper", "row_lower", "row_upper", "offset")
+            self._arrays[name].filled(values) for name in ("cost", "lower", "upper", "row_lower", "row_upper", "offset")
         )
-        matrix = self._arrays["matrix"].matrix(values)
+        matrix = self._arrays["matrix"].filled(values)
         program = LinearProgram(
             cost, lower, upper, matrix, row_lower, row_upper, self._integers, float(offset[0]), self.columns, self.rows
         )
-        if self._curvature is not None and (curvature := self._curvature.vector(values)).any():
+        if self._curvature is not None and (curvature := self._curvature.filled(values)).any():
             if curvature.min() < 0:
                 raise ValueError(f"the cost of {self.columns.name(int(curvature.argmin()))} is not convex")
             program.curvature = curvature

@@ -1,13 +1,13 @@
 """The level method on one continuous problem: the relaxation, or the program with its integers fixed."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from gridhedge.decomposition.benders.master import Master
 from gridhedge.decomposition.benders.plans import Plan, Plans
-from gridhedge.decomposition.benders.projection import Projection
+from gridhedge.decomposition.benders.projection import Aim, Projection
 from gridhedge.decomposition.benders.space import Space
 from gridhedge.decomposition.linear import Floats
 from gridhedge.decomposition.run import relative_gap
@@ -24,6 +24,10 @@ _PATIENCE = 100
 _PROGRESS = 0.97
 #: A guide this near the lower bound ought to keep to the links.
 _NEAR = 0.01
+#: A step begun before the master is solved expects it to leave this share of the gap. It is used if its level
+#: turns out to be within the second figure of the one wanted, as a share of the descent.
+_EXPECTED_GAP = 0.92
+_NEAR_ENOUGH = 0.25
 
 
 class Descent:
@@ -40,6 +44,7 @@ class Descent:
         self.trials = 0
         self._length: float | None = None
         self._best_spread, self._stalled = np.inf, 0
+        self._early: tuple[Aim, Callable[[], Floats | None]] | None = None
 
     @classmethod
     def first(cls, space: Space) -> "Descent":
@@ -86,8 +91,16 @@ class Descent:
     def add(self, plan: Plan) -> None:
         self.plans.add(plan, self.prices[self._priced])
 
+    def anticipate(self, projection: Projection, in_background: bool) -> None:
+        """Begin the next step on the old lower bound, so that it can be worked out while the master is solved."""
+        guide = self.plans.guide
+        if guide is not None and self.metric().any() and 0 < guide.cost - self.lower < np.inf:
+            aim = self._aim(guide, _EXPECTED_GAP * (1 - _LEVEL) * (guide.cost - self.lower))
+            self._early = aim, projection.step_later(aim, in_background)
+
     def advance(self, master: Master, projection: Projection) -> None:
         """Choose the next trial. The master must have been solved for this descent's integers."""
+        early, self._early = self._early, None
         if self.uses_prices and self.plans.tried and np.isfinite(master.value):
             self.plans.raise_ceilings(master.link_prices()[self._priced])
         self._watch_progress()
@@ -103,8 +116,14 @@ class Descent:
         in_endgame = self.gap < _ENDGAME_GAP or self._stalled > _PATIENCE_WITH_PRICES
         if in_endgame and self.trials % 2 and np.isfinite(master.value):
             self.point = master.point
+        elif not self.metric().any():
+            self.point = guide.point
         else:
-            self.point = self._level_step(guide, (1 - _LEVEL) * spread, master, projection)
+            aim = self._aim(guide, (1 - _LEVEL) * spread)
+            point = early[1]() if early and _is_like(early[0], aim) else projection.step(aim)
+            # By convexity the second point, too, promises the level.
+            self.point = guide.point + (1 - _LEVEL) * (master.point - guide.point) if point is None else point
+            self._length = max(_spread_of(self.point - guide.point, aim.metric), 0.1 * aim.length)
 
     def _watch_progress(self) -> None:
         guide = self.plans.guide
@@ -135,18 +154,15 @@ class Descent:
             return master.point
         return nearest
 
-    def _level_step(self, guide: Plan, descent: float, master: Master, projection: Projection) -> Floats:
+    def _aim(self, guide: Plan, descent: float) -> Aim:
         metric = self.metric()
-        if not metric.any():
-            return guide.point
-        if self._length is None:
-            self._length = 0.1 * max(_spread_of(guide.point, metric), 1.0)
-        point = projection.step(self.region, guide.point, metric, guide.cost - descent, descent, self._length)
-        if point is None:
-            # By convexity this point, too, promises the level.
-            point = guide.point + (1 - _LEVEL) * (master.point - guide.point)
-        self._length = max(_spread_of(point - guide.point, metric), 0.1 * self._length)
-        return point
+        length = self._length or 0.1 * max(_spread_of(guide.point, metric), 1.0)
+        return Aim(self.region, guide.point, metric, guide.cost, descent, length)
+
+
+def _is_like(early: Aim, wanted: Aim) -> bool:
+    miss = abs(early.cost - wanted.cost) + abs(early.descent - wanted.descent)
+    return miss <= _NEAR_ENOUGH * wanted.descent and np.array_equal(early.metric, wanted.metric)
 
 
 def _spread_of(moves: Floats, metric: Floats) -> float:

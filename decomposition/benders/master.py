@@ -17,6 +17,9 @@ _NAME = "the master problem"
 _IDLE_IN_MODEL = 3
 _IDLE_IN_POOL = 25
 _TOLERANCE = 1e-7
+#: Budgets make the master so degenerate that the simplex method can stall. Past this it gives way to an interior one.
+_PIVOTS_A_ROW = 2
+_SPARE_PIVOTS = 1000
 
 
 @dataclass
@@ -55,6 +58,8 @@ class Master:
         self._load(self._seen + np.flatnonzero(cuts.idle[self._seen :] <= _IDLE_IN_MODEL))
         self._seen = len(cuts)
         while True:
+            size = self._base_rows + len(self._loaded)
+            self._highs.set_options(simplex_iteration_limit=_SPARE_PIVOTS + _PIVOTS_A_ROW * size)
             ending = self._highs.solve()
             absent = np.ones(len(cuts), dtype=bool)
             absent[self._loaded] = False

@@ -4,7 +4,9 @@ With integers in the first stage, the relaxation is solved first. Each later des
 choice: the rounded relaxation, then optima of the integer master, whose bound is the run's.
 """
 
+import logging
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -16,9 +18,11 @@ from gridhedge.decomposition.benders.master import Master
 from gridhedge.decomposition.benders.plans import Plan
 from gridhedge.decomposition.benders.projection import Projection
 from gridhedge.decomposition.benders.rounding import nearest_integer_point
+from gridhedge.decomposition.benders.sample import Sample
 from gridhedge.decomposition.benders.space import Space
 from gridhedge.decomposition.block_pool import BlockPool
 from gridhedge.decomposition.block_solver import Answer
+from gridhedge.decomposition.inner_run import InnerRun
 from gridhedge.decomposition.linear import Floats
 from gridhedge.decomposition.program import Program
 from gridhedge.decomposition.run import Candidate, Finding, Run, Status, relative_gap
@@ -26,6 +30,11 @@ from gridhedge.decomposition.solvers.highs import Ending, Highs, SolverError
 from gridhedge.hpc.progress import doing
 from gridhedge.hpc.stopping import StoppedError
 
+log = logging.getLogger(__name__)
+
+#: A sample is solved this far. Its optimum is not the program's, so more would be wasted.
+_SAMPLE_GAP = 0.02
+_SAMPLE_ITERATIONS = 40
 #: The shares of the gap left to a descent and to the integer master. Below 1 together, so that the loop ends.
 _DESCENT_SHARE = 0.5
 _INTEGER_SHARE = 0.4
@@ -35,6 +44,10 @@ _SAFETY = 0.999
 _INTEGER_SECONDS = 20.0
 #: A cost that keeps falling while the plan grows this many times beyond the first one is taken to be unbounded.
 _RUNAWAY = 1e7
+#: From this many entries in the cuts, the master and the next step take long enough to be worked out side by side.
+_SLOW_MASTER = 10_000
+#: Times the gap and the largest decision: a decision smaller than that is dropped, if that costs nothing.
+_DUST = 0.1
 
 
 class VerdictError(Exception):
@@ -50,9 +63,9 @@ def solve(program: Program, run: Run) -> Finding:
 
 
 class Benders:
-    def __init__(self, program: Program, run: Run) -> None:
+    def __init__(self, program: Program, run: Run, pool: BlockPool | None = None) -> None:
         self._program, self._run = program, run
-        self._pool = BlockPool(program, run.team)
+        self._pool = pool or BlockPool(program, run.team)
         self._space = space = Space(program, self._pool.outlines)
         self._integers = program.first_stage.integers
         self._cuts = Cuts(space)
@@ -74,9 +87,36 @@ class Benders:
     def solve(self) -> Finding:
         run = self._run
         if run.resumed is None:
-            self._begin(None, self._space.start, self._descent.prices)
+            self._begin(None, *self._first_trial())
         else:
             self._restore(run.resumed)
+        reason = self._search()
+        run.checkpoint(self._snapshot, force=True)
+        with run.finishing():
+            candidate = self._candidate()
+        return Finding(self._lower, candidate, message=reason)
+
+    def _first_trial(self) -> tuple[Floats, Floats]:
+        """The model's guess or, for a large program, a rough solution for a few of its scenarios."""
+        guess = self._space.start, self._descent.prices
+        sample = Sample.if_worthwhile(self._program, self._pool.outlines)
+        if sample is None:
+            return guess
+        log.info("Finding a start on %d of the %d blocks.", len(sample.blocks), len(self._program.weights))
+        run = InnerRun(self._run, _SAMPLE_GAP)
+        run.max_iterations = _SAMPLE_ITERATIONS
+        rough = Benders(sample, run, self._pool.part(sample.blocks))
+        with suppress(VerdictError):
+            rough._begin(None, rough._space.start, rough._descent.prices)
+            rough._search()
+        guide, prices = rough._descent.plans.guide, rough._descent.prices
+        if guide is None:
+            return guess
+        return sample.extend(guide.point, rough._space, self._space), prices if rough._descent.uses_prices else guess[1]
+
+    def _search(self) -> str:
+        """Iterate until the gap is closed, or say why not."""
+        run = self._run
         reason = ""
         try:
             while not self._is_closed() and not (reason := run.reason_to_stop() or self._choose_trial()):
@@ -88,10 +128,7 @@ class Benders:
                 run.checkpoint(self._snapshot)
         except StoppedError as stop:
             reason = str(stop)
-        run.checkpoint(self._snapshot, force=True)
-        with run.finishing():
-            candidate = self._candidate()
-        return Finding(self._lower, candidate, message=reason)
+        return reason
 
     def _snapshot(self) -> dict[str, Any]:
         return {
@@ -144,6 +181,9 @@ class Benders:
         self._master.age(forget=descent.integers is None)
         self._try(descent.point, descent.prices)
         descent.trials += 1
+        if self._cuts.slopes.nnz >= _SLOW_MASTER:
+            # The other ranks are asleep meanwhile, so a second thread finds a core.
+            descent.anticipate(self._projection, in_background=self._run.team.size > 1)
         self._bound()
 
     def _try(self, point: Floats, prices: Floats) -> None:
@@ -248,6 +288,7 @@ class Benders:
             self._best = self._operate(point, budgets_only)
         if self._best is None:
             return None
+        self._sweep_dust(self._best, budgets_only)
         point = self._best.point
         if self._held is not self._best and self._operate(point, budgets_only) is None:
             raise SolverError("The best plan could not be operated a second time. Its numbers need rescaling.")
@@ -259,7 +300,15 @@ class Benders:
         reports = self._pool.reports(first_stage, prices.blocks, prices.links)
         return Candidate(first_stage, prices.first_stage, prices.links, reports)
 
+    def _sweep_dust(self, best: Plan, budgets_only: Floats) -> None:
+        region = self._space.restricted(self._choice(best.point) if len(self._integers) else None)
+        point = self._projection.without_dust(region, best.point, _DUST * min(self._run.gap, 1e-3))
+        if point is not None and (plan := self._operate(point, budgets_only)) is not None and plan.cost <= best.cost:
+            self._best = plan
+
     def _infeasible(self) -> VerdictError:
+        if isinstance(self._program, Sample):
+            return VerdictError(Status.INFEASIBLE)
         proof, reduced = self._master.refutation()
         blocks = self._pool.conflicts({block: ray for block, ray in enumerate(proof.blocks) if len(ray.limits)})
         message = conflicts.explain(self._program, proof.first_stage, reduced, proof.links, blocks)

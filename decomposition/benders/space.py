@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.decomposition.block_pool import Outline
-from gridhedge.decomposition.linear import Floats, LinearProgram
+from gridhedge.decomposition.linear import Floats, Indices, LinearProgram
 from gridhedge.decomposition.program import Program
 
 
@@ -56,6 +56,9 @@ class Space:
     def budgets(self, point: Floats) -> list[Floats]:
         """Each block's budgets, in the block's own units."""
         return np.split(point[self.first_size :] * self.budget_units, self._ends[:-1])
+
+    def budget_columns(self, block: int) -> Indices:
+        return self.columns[block][self.columns[block] >= self.first_size]
 
     def restricted(self, integers: Floats | None) -> LinearProgram:
         """The continuous region, with the integer columns free or held at the given values."""

@@ -34,7 +34,7 @@ _ENDINGS = {
     _STATUS.kSolutionLimit: Ending.LIMIT,
     _STATUS.kInterrupt: Ending.LIMIT,
 }
-#: Tried in turn, each from a clean solver, when a solve ends without a verdict.
+#: Tried in turn, each from a clean solver, when a solve ends without a verdict; last first if it ran out of pivots.
 _RETRIES: tuple[dict[str, Any], ...] = (
     {"presolve": "on"},
     {"presolve": "off", "solver": "simplex", "simplex_strategy": 4},
@@ -111,6 +111,14 @@ class Highs:
     def delete_columns(self, columns: Indices) -> None:
         self._check(self._solver.deleteCols(len(columns), _positions(columns)))
 
+    def basis(self) -> Any:
+        """Small beside the solver, and all that a new one needs to go on from here."""
+        return self._solver.getBasis()
+
+    def set_basis(self, basis: Any) -> None:
+        if basis.valid:
+            self._check(self._solver.setBasis(basis))
+
     def solve(self, seconds: float | None = None) -> Ending:
         """Given `seconds`, even infinitely many, it ends with LIMIT after them or when the run stops; else never."""
         if seconds is None:
@@ -128,9 +136,11 @@ class Highs:
         spent = 0.0 if self._has_integers else self._solver.getRunTime()
         self.set_options(time_limit=spent + max(float(seconds), 0.0))
         ending = self._run()
-        for options in _RETRIES:
+        is_stalled = ending is None and self._solver.getModelStatus() == _STATUS.kIterationLimit
+        for options in reversed(_RETRIES) if is_stalled else _RETRIES:
             if ending is not None:
                 break
+            options = options | {"simplex_iteration_limit": highspy.kHighsIInf}
             usual = {name: self._solver.getOptionValue(name)[1] for name in options}
             self._solver.clearSolver()
             self.set_options(**options)
@@ -191,10 +201,6 @@ class Highs:
     def bound(self) -> float:
         """A lower bound on the optimum: of an integer program at any time, of an LP once it is solved."""
         return float(self._solver.getInfo().mip_dual_bound) if self._has_integers else self.objective
-
-    @property
-    def pivots(self) -> int:
-        return int(self._solver.getInfo().simplex_iteration_count)
 
     def values(self) -> Floats:
         return np.array(self._solver.getSolution().col_value, dtype=float)

@@ -8,12 +8,13 @@ from gridhedge.decomposition.linear import Floats, LinearProgram, selection
 
 
 def nearest_point(
-    region: LinearProgram, centre: Floats, metric: Floats, steps: Floats, seconds: float = np.inf
+    region: LinearProgram, centre: Floats, metric: Floats, steps: Floats, rough: bool = False
 ) -> tuple[Floats, Floats] | None:
     """Minimise Σ metric × ((v − centre) / steps)² over the rows and bounds of `region`.
 
     `steps` is how far each column is expected to move. Solving for moves in those units keeps the answer accurate
     when they are tiny beside the centre. Returns the point and the sizes of the row duals, or None on failure.
+    A `rough` solve takes half the time and fails less often, but may miss the rows by a small share of a step.
     """
     size, count = len(centre), len(region.row_lower)
     if size == 0:
@@ -33,8 +34,10 @@ def nearest_point(
     above = np.flatnonzero((upper < far) & (lower != upper))
     below = np.flatnonzero((lower > -far) & (lower != upper))
     settings = clarabel.DefaultSettings()
-    settings.verbose, settings.max_threads, settings.time_limit = False, 1, max(seconds, 0.0)
-    settings.direct_solve_method = "qdldl"
+    settings.verbose, settings.max_threads, settings.direct_solve_method = False, 1, "qdldl"
+    if rough:
+        settings.tol_gap_rel, settings.tol_gap_abs, settings.tol_feas, settings.tol_ktratio = 1e-2, 1e-4, 1e-4, 1e-3
+        settings.iterative_refinement_enable = False
     solution = clarabel.DefaultSolver(
         sp.diags_array(metric, format="csc"),
         np.zeros(size),
