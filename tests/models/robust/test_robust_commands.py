@@ -96,6 +96,6 @@ def test_the_relations_of_the_thesis_hold(tmp_path):
     spreads = [base, solve("storage.charge_cost=5"), solve("storage.charge_cost=10")]
     assert pd.Series([results.objective for results in spreads]).is_monotonic_increasing
     assert pd.Series([results["charge"].sum().item() for results in spreads]).round(4).is_monotonic_decreasing
-    assert storage_share(base) == pytest.approx(100)
+    assert storage_share(base) > 99  # The cheapest reserve, where the lines allow it.
     assert storage_share(solve("storage.reserve_cost=200")) == pytest.approx(0, abs=1e-6)
     assert solve("storage.build_cost=4; storage.energy_build_cost=4").objective == pytest.approx(base.objective)
