@@ -45,7 +45,9 @@ def is_alive(process: psutil.Process) -> bool:
 class Drill:
     def __init__(self, arguments: argparse.Namespace, out: Path) -> None:
         self.arguments, self.out, self.random = arguments, out, random.Random(arguments.seed)
-        self.optimum = gridhedge.solve(arguments.study, method="extensive", gap=0, quiet=True).objective
+        if (optimum := gridhedge.solve(arguments.study, method="extensive", gap=0, quiet=True).objective) is None:
+            raise SystemExit(f"{arguments.study} has no optimum to check against.")
+        self.optimum = optimum
         self.history = np.zeros((0, 3))
         self.kills = self.answers = self.most_repeated = 0
         self.slowest_end = 0.0
@@ -71,7 +73,7 @@ class Drill:
 
     def _wait_for_a_moment(self, process: subprocess.Popen[str]) -> list[str]:
         assert process.stdout is not None
-        lines = []
+        lines: list[str] = []
         if self.random.random() < _EARLY_SHARE:
             time.sleep(self.random.uniform(0, _LONGEST_START_SECONDS))
             return lines

@@ -66,7 +66,7 @@ def _listed(study: Path, options: list[str]) -> tuple[list[str], bool, Measureme
 def _sampled(study: Path, options: list[str]) -> tuple[list[str], bool, Measurement]:
     least, most, samples = SAMPLED[study.name]
     with tempfile.TemporaryDirectory() as out:
-        solve = [sys.executable, "-P", "-m", "gridhedge", "solve", study, "--out", out]
+        solve: list[str | Path] = [sys.executable, "-P", "-m", "gridhedge", "solve", study, "--out", out]
         run = measure([*solve, "--samples", str(samples), *options])
         if run.exit_status != 4 or "estimates" not in (results := gridhedge.load_results(out)):
             raise SystemExit(f"{study} gave no estimates:\n{run.output}")

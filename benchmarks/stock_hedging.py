@@ -40,7 +40,15 @@ def measure_stock(study: Path, gap: float, cap: float, rho: float = 0.1, bundle:
     program = build_model(read_study(study))
     if program.links.names:
         raise SystemExit(f"mpi-sppy cannot state {program.links.names[0]}.")
-    line = [Path(sys.executable).with_name("mpiexec"), "-n", "3", sys.executable, "-u", "-m", "mpi4py"]
+    line: list[str | Path] = [
+        Path(sys.executable).with_name("mpiexec"),
+        "-n",
+        "3",
+        sys.executable,
+        "-u",
+        "-m",
+        "mpi4py",
+    ]
     line += ["-m", "mpisppy.generic_cylinders", "--module-name", Path(__file__).resolve().with_name("stock_scenarios")]
     line += ["--study", study.resolve(), "--num-scens", str(len(program.scenario_groups()))]
     line += ["--solver-name", "appsi_highs", "--max-solver-threads", "1", "--linearize-proximal-terms"]

@@ -35,7 +35,7 @@ def _program(study: str) -> Program:
     return build_model(read_study(Path(study)))
 
 
-def _finite(value: float) -> float | None:
+def _finite(value: Any) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 

@@ -17,7 +17,7 @@ _PROVEN = "dual_bounds_proven"
 
 
 def maximises(source: Source) -> bool:
-    return source.model == "bidding" or source.objective == source.lower_bound != source.upper_bound
+    return source.model in ("bidding", "local_market") or source.objective == source.lower_bound != source.upper_bound
 
 
 def headline(source: Source) -> str:
@@ -137,4 +137,4 @@ def _findings(source: Source) -> list[tuple[str, str]]:
     if others:
         figures = (f"{label(name).lower()} {_audited(value)}" for name, value in others.items())
         found.append(("note", f"Also audited: {'; '.join(figures)}."))
-    return found + [("note", note) for note in source.notes]
+    return found + [("caution" if note.startswith("Warning:") else "note", note) for note in source.notes]

@@ -180,7 +180,7 @@ def gas_plant(congested: bool) -> Files:
     }
     generators |= {"emission_rate": [0.65, 1.05, 1.05, 0.65, 0.85, 0.85, 0.35, 0]}
     generators |= {
-        name: [""] * 6 + [cell, ""] for name, cell in (("gas_node", "hub"), ("heat_rate", 4.65), ("owner", "owner"))
+        name: [*[""] * 6, cell, ""] for name, cell in (("gas_node", "hub"), ("heat_rate", 4.65), ("owner", "owner"))
     }
     supplies = {
         "name": ["K1", "K2", "K3"],

@@ -79,8 +79,8 @@ def build(case_text: str) -> StudyTables:
 
     study.add("gas_nodes", name="hub")
     study.add("gas_loads", name="town", node="hub", demand=1210, lost_load_cost=600)
-    for name, (supply, cost) in GAS_SUPPLIES.items():
-        study.add("gas_supplies", name=name, owner="gas", node="hub", capacity=supply, **_offer(cost, supply / 2))
+    for name, (size, price) in GAS_SUPPLIES.items():
+        study.add("gas_supplies", name=name, owner="gas", node="hub", capacity=size, **_offer(price, size / 2))
     for name, (probability, _) in WIND.items():
         study.add("scenarios", name=name, probability=probability)
     shares = [share for _, share in WIND.values()]
