@@ -52,17 +52,18 @@ class Ascent:
             )
             self._passes = [*self._passes[-_PASSES_KEPT:], found]
 
-    def record(self, terms: Terms, replies: Sequence[Reply]) -> None:
+    def bound_of(self, terms: Terms, replies: Sequence[Reply]) -> float:
         """`replies` are to `terms`. A MILP that was stopped early counts with its dual bound."""
+        paid = -bound_terms(-terms.link_prices, *self._limits)[0]
+        return float(self._shares @ [reply.bound for reply in replies]) - paid
+
+    def record(self, terms: Terms, replies: Sequence[Reply]) -> None:
         self.remember(replies)
-        bound = float(self._shares @ [reply.bound for reply in replies]) - self._paid(terms.link_prices)
+        bound = self.bound_of(terms, replies)
         self._aim *= _AFTER_HIT if bound > self.bound + self._aim / 2 else 1.0 if bound > self.bound else _AFTER_MISS
         if bound > self.bound:
             prices = np.tile(terms.link_prices, (len(replies), 1))
             self.bound, self._best = bound, np.hstack([terms.weights, prices])
-
-    def _paid(self, prices: Floats) -> float:
-        return -bound_terms(-prices, *self._limits)[0]
 
     def step(self, rho: Floats, gap: float) -> Terms | None:
         """The next terms to try, if any promise a gain. `gap` is in units of cost; `rho` scales the moves."""

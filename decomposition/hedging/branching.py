@@ -1,7 +1,7 @@
 """Whole numbers where the bundles are too large to solve as MILPs again and again.
 
 The first stage's integers are branched on. Within a branch hedging runs with fractions, and the cuts that it leaves
-bound every branch. The blocks are solved as MILPs only to make a plan, with the whole first stage held.
+bound every branch. MILPs are solved only to make a plan, and to lift a bound that lacks little.
 """
 
 from collections.abc import Iterator, Mapping
@@ -14,6 +14,7 @@ from gridhedge.decomposition.benders.rounding import distance_program
 from gridhedge.decomposition.block_pool import in_order
 from gridhedge.decomposition.hedging.integer_phase import IntegerPhase
 from gridhedge.decomposition.hedging.proximal import Terms
+from gridhedge.decomposition.hedging.whole_numbers import ROOT_ONLY
 from gridhedge.decomposition.linear import Floats, Indices
 from gridhedge.decomposition.solvers.highs import Ending, Highs
 from gridhedge.hpc.progress import doing
@@ -26,6 +27,8 @@ _SAME = 0.02
 _WORTH_A_PLAN = 0.15
 #: A branch is split once a visit brings less than this share of what its bound lacks.
 _SLOW = 0.15
+#: MILP bundles are tried on a branch whose bound lacks less than this share of what whole numbers cost in the blocks.
+_LIFT = 0.25
 #: The search ends after this many visits that hardly narrow the gap.
 _PATIENCE = 16
 _ROUNDING_NODES = 200
@@ -39,6 +42,7 @@ class Branch:
     upper: Floats
     bound: float
     is_new: bool = True
+    is_lifted: bool = False
 
 
 class BranchingPhase(IntegerPhase):
@@ -49,18 +53,20 @@ class BranchingPhase(IntegerPhase):
     _premium = 0.0
 
     def snapshot(self) -> dict[str, Any]:
-        return super().snapshot() | {"branches": self._branches and [vars(branch) for branch in self._branches]}
+        branches = self._branches and [vars(branch) for branch in self._branches]
+        return super().snapshot() | {"branches": branches, "premium": self._premium}
 
     def restore(self, saved: Mapping[str, Any]) -> None:
         super().restore(saved)
         if saved.get("branches") is not None:
             self._branches = [Branch(**branch) for branch in saved["branches"]]
+            self._premium = saved.get("premium", 0.0)
 
     def iterations(self) -> Iterator[str]:
         if self._branches is None:
             first, integers = self._program.first_stage, self._integers
             self._branches = [Branch(first.lower[integers], first.upper[integers], self.bounds[0])]
-            self._split(self._branches[0])
+            self._split(self._branches[0], self._consensus.mean)
         for _ in self._stalls(_PATIENCE) if len(self._branches) > 1 else ():
             self._visit(min(self._branches, key=lambda branch: branch.bound))
             self.raise_bound(min(branch.bound for branch in self._branches))
@@ -88,11 +94,25 @@ class BranchingPhase(IntegerPhase):
         self._raise(branch)
         if self._is_promising(estimate):
             self._try(mean)
-        if needed < np.inf and branch.bound < needed:
-            if estimate < needed or branch.bound - before < _SLOW * (needed - before):
-                self._split(branch, mean)
-        elif self.bounds[1] == np.inf:
+        if needed == np.inf:
             self._split(branch, mean)
+        elif branch.bound < needed and (estimate < needed or branch.bound - before < _SLOW * (needed - before)):
+            is_in_reach = needed - branch.bound < _LIFT * self._premium
+            if is_in_reach or self._column(branch, mean) is None:
+                self._lift(branch)
+            if branch.bound < needed:
+                self._split(branch, mean)
+
+    def _lift(self, branch: Branch) -> None:
+        """Once for each branch: the Lagrangian bound of the bundles as MILPs, at the weights of the branch's cuts."""
+        if branch.is_lifted or (multipliers := self._evidence.multipliers(self._consensus.layout)) is None:
+            return
+        terms = self.ascent.terms(multipliers[0], multipliers[1][self._consensus.layout.priced_links])
+        effort = replace(self._effort(), nodes=ROOT_ONLY)
+        replies = self._pool.solve(replace(terms, limits=self._limits(branch)), effort)
+        is_infeasible = any(reply.ending is Ending.INFEASIBLE for reply in replies)
+        branch.bound = np.inf if is_infeasible else max(branch.bound, self.ascent.bound_of(terms, replies))
+        branch.is_lifted = True
 
     def _raise(self, branch: Branch) -> None:
         branch.bound = max(branch.bound, self._evidence.bound_within(*self._limits(branch)))
@@ -121,13 +141,16 @@ class BranchingPhase(IntegerPhase):
             estimate = consensus.estimate(replies)
         return estimate
 
-    def _split(self, branch: Branch, mean: Floats | None = None) -> None:
+    def _column(self, branch: Branch, mean: Floats) -> int | None:
+        values = np.clip(mean[self._integers], branch.lower, branch.upper)
+        return _most_telling(values, self._consensus.worth()[self._integers])
+
+    def _split(self, branch: Branch, mean: Floats) -> None:
         """The side nearer to the mean comes first."""
         assert self._branches is not None
-        values = (self._consensus.mean if mean is None else mean)[self._integers]
-        column = _most_telling(np.clip(values, branch.lower, branch.upper), self._consensus.worth()[self._integers])
-        if column is None:
+        if (column := self._column(branch, mean)) is None:
             return
+        values = mean[self._integers]
         down, up = (Branch(branch.lower.copy(), branch.upper.copy(), branch.bound) for _ in range(2))
         down.upper[column], up.lower[column] = np.floor(values[column]), np.ceil(values[column])
         others = [other for other in self._branches if other is not branch]

@@ -10,10 +10,13 @@ from gridhedge.decomposition.program import Block, Hints, Program
 from gridhedge.decomposition.reduction import Reduction
 from gridhedge.decomposition.run import Finding, Run, Status
 from gridhedge.decomposition.solvers.highs import Ending, Highs
+from gridhedge.hpc.progress import doing
 
-TOLERANCE = 1e-7
+_TOLERANCE = 1e-7
 #: A limit with two sides joins when a solution comes within this share of its range.
 _NEAR = 0.03
+#: Devex pricing: steepest edge would compute a weight for every row each time that limits join.
+_OPTIONS = {"solver": "simplex", "simplex_dual_edge_weight_strategy": 1}
 
 
 def alone(program: LinearProgram, hints: Hints) -> Block:
@@ -86,20 +89,21 @@ class Reduced:
     def near(self, values: Floats) -> Flags:
         """The inequalities that `values` breaks, meets or nearly meets."""
         ranges = self.upper - self.lower
-        return (ranges > 0) & (self.excess(values) > -np.where(np.isfinite(ranges), _NEAR * ranges, TOLERANCE))
+        return (ranges > 0) & (self.excess(values) > -np.where(np.isfinite(ranges), _NEAR * ranges, _TOLERANCE))
 
 
 def solve(program: Program, run: Run) -> Finding:
-    """A linear program's extensive form, exactly. On a network this is many times faster than solving it as stated."""
+    """A linear program's extensive form, exactly."""
     form = ExtensiveForm(program)
+    doing("solving with the integers fixed")
     block = alone(form.whole, whole_hints(form))
     reduction = Reduction(block)
     reduced, used = Reduced(form.whole, reduction), eager_limits(block, reduction)
-    solver = Highs(reduced.with_limits(used), "the program with its integers fixed", solver="simplex")
+    solver = Highs(reduced.with_limits(used), "the program with its integers fixed", **_OPTIONS)
     rows = np.flatnonzero(used)
     while (ending := solver.solve(run.seconds_left)) is Ending.OPTIMAL:
         values = reduced.values(solver.values())
-        if not (broken := ~used & (reduced.excess(values) > TOLERANCE)).any():
+        if not (broken := ~used & (reduced.excess(values) > _TOLERANCE)).any():
             duals = reduction.duals(np.bincount(rows, solver.duals(), len(used)).astype(float), form.whole.cost)
             candidate = form.candidate(values, duals[: len(form.whole.row_lower)])
             return Finding(form.cost_unit * solver.objective, candidate)

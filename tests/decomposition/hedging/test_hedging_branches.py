@@ -27,9 +27,9 @@ def market(folder, seed, *stages, **options):
     return build_model(read_study(write_market(folder, random_market(seed, stages, **options))))
 
 
-def lumpy_plants():
+def lumpy_plants(demands=(4, 8, 12)):
     """Plants of 10 and 7 cost 30 and 24. Each scenario buys what they leave of its demand in whole units, at 9."""
-    blocks = [(linear([9], 0, 20, [[1]], demand, np.inf, integers=[0]), [[10, 7]]) for demand in (4, 8, 12)]
+    blocks = [(linear([9], 0, 20, [[1]], demand, np.inf, integers=[0]), [[10, 7]]) for demand in demands]
     return Listed(linear([30, 24], 0, 1, integers=[0, 1]), blocks, [0.3, 0.4, 0.3])
 
 
@@ -48,6 +48,13 @@ def test_branches_close_the_gap_that_the_relaxation_leaves(tmp_path):
     assert optimum(program, relaxed=True) == pytest.approx(34.8)
     assert branches > 1
     assert lowers == pytest.approx(sorted(lowers))
+
+
+def test_milps_lift_a_branch_above_its_relaxation():
+    """With the large plant, the last scenario lacks 1.5 units and must buy 2."""
+    solution = solve_program(lumpy_plants((4, 8, 11.5)), "ph", gap=1e-4)
+    assert solution.status == "optimal"
+    assert [solution.lower, solution.upper] == pytest.approx([30 + 0.3 * 2 * 9] * 2, rel=1e-4)
 
 
 @pytest.mark.parametrize("seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 8))])
