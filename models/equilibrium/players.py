@@ -66,8 +66,10 @@ def _part(game: Game, index: int, program: LinearProgram, values: Floats, duals:
 
     # A load that is priced out adds nothing to the slope of its bus's demand, unless all there are.
     buying = loads.quantity(np.clip(prices, lowest, data.price_cap)) > 0
-    give = (buying | (total(buying * 1.0) == 0)[firms.market_of_load]) / np.maximum(loads.slope(consumed), 1e-200)
-    forms = total(loads.form * 1.0).astype(int)
+    give = (buying | (total(buying.astype(float)) == 0)[firms.market_of_load]) / np.maximum(
+        loads.slope(consumed), 1e-200
+    )
+    forms = total(loads.form.astype(float)).astype(int)
     curves = Curves(forms, total(give * loads.price(consumed)) / total(give), total(consumed), 1 / total(give))
     markets = Markets(
         rows.ravel(), np.full(rows.size, weight), curves, total(consumed).ravel(), total(data.floors).ravel()

@@ -141,7 +141,7 @@ def _settle(game: Game, index: int, start: Floats | None) -> Day:
             break
         trial.advance(consumption, trial.newton_moves(game.firms, program, values, duals))
     checked = verify(block_proposal(game, index, program, values, duals), Team())
-    prices = np.minimum(duals[program.rows[POWER.balance]], data.price_cap).reshape(-1, consumption.shape[1])
+    prices = np.minimum(duals[program.rows[POWER.balance]], data.price_cap).reshape(-1, trial.prices.shape[1])
     figures = {"prices": prices, "error": error, "payoffs": checked.payoffs, "gains": checked.gains}
     return {"trial": game.trials[index], "values": values, "duals": duals, **figures}
 

@@ -149,8 +149,8 @@ def split_budget(game: Game, progress: Progress) -> Choice:
     tables = {"budget_split": ResultTable(sweep, units, True), "best_splits": ResultTable(by_weight, exported=True)}
     summary = [
         (f"Share of the budget for {trials.names[0]}", [np.nan, shares[best]], 2),
-        (f"Mean price at {game.study['buses'].names[bus]}, $/MWh", figures[[0, best + 1], 1], 2),
-        ("Its volatility, $/MWh", figures[[0, best + 1], 0], 2),
+        (f"Mean price at {game.study['buses'].names[bus]}, $/MWh", figures[[0, best + 1], 1].tolist(), 2),
+        ("Its volatility, $/MWh", figures[[0, best + 1], 0].tolist(), 2),
     ]
     note = f"The search over {len(shares)} shares is a heuristic: a share between them may score better."
     return Choice(

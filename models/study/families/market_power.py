@@ -104,7 +104,7 @@ def _check_owners(study: Study, report: Report) -> None:
     if not len(firms) or report.concerns(firms.file):
         return
     remedy = suggester(firms.names, f"List it in {firms.file}, or clear the cell for a price taker.")
-    owners = set()
+    owners: set[str] = set()
     for table in (study[kind] for kind in OWNED):
         owners.update(table.text("owner"))
         for row, owner in enumerate(table.text("owner")):
