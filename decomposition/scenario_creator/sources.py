@@ -108,7 +108,7 @@ class ModuleSource:
         config = Config()
         if hasattr(module, "inparser_adder"):
             module.inparser_adder(config)
-        if "num_scens" not in config:
+        if self._count is not None and "num_scens" not in config:  # Some models add it themselves, later.
             config.num_scens_optional()
         parser = config.create_parser(self._file.name)
         parser.error = self._refuse

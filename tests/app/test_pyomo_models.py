@@ -50,6 +50,7 @@ def test_the_manuals_model_is_checked_and_solved(tmp_path, capsys):
     assert result_json(tmp_path / "out")["objective"] == pytest.approx(50)
 
 
+@pytest.mark.slow
 def test_hedging_brackets_a_maximum():
     results = gridhedge.solve_pyomo(hydro_model.scenario_creator, NAMES, method="ph", quiet=True)
     assert results.status == "optimal"
@@ -68,6 +69,13 @@ def test_the_farmer_gives_the_textbook_values():
     assert results.objective == pytest.approx(-108_390)
     assert worth["value_of_stochastic_solution"] == pytest.approx(1150)
     assert worth["value_of_perfect_information"] == pytest.approx(7016, abs=0.5)
+
+
+def test_one_branching_factor_gives_two_stages_and_more_are_refused():
+    model = Path(farmer.__file__).with_name("aircond.py")
+    assert len(gridhedge.solve(model, model_args="--branching-factors 3", quiet=True)["scenarios"]) == 3
+    with pytest.raises(gridhedge.InputError, match="multistage"):
+        gridhedge.solve(model, model_args="--branching-factors '2 2'", quiet=True)
 
 
 def own_price(model, number):
@@ -89,7 +97,7 @@ def lots(model, number):
     model.alias = pyo.Reference(model.sold)
 
 
-@pytest.mark.parametrize("change", [own_price, own_bound, own_row, lots])
+@pytest.mark.parametrize("change", [own_price, own_bound, own_row, pytest.param(lots, marks=pytest.mark.slow)])
 def test_what_differs_between_scenarios_is_kept(change):
     whole = sputils.create_EF(NAMES, changed(change), suppress_warnings=True)
     pyo.SolverFactory("highs").solve(whole)
