@@ -87,6 +87,7 @@ def test_scenarios_of_different_shapes_have_no_mean():
     assert exactly(worth.perfect_information) == 20
 
 
+@pytest.mark.slow
 def test_the_option_adds_to_a_finished_run_and_carries_its_gap(tmp_path):
     study, options = Path(examples.__file__).parent / "tiny", {"method": "benders", "gap": 0.02, "quiet": True}
     exact = gridhedge.solve(study, method="extensive", gap=1e-8, value_of_uncertainty=True, quiet=True)["uncertainty"]

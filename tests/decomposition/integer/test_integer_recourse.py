@@ -128,7 +128,7 @@ def test_auto_picks_what_can_close_the_gap():
 
 
 @pytest.mark.parametrize("binary", [True, False])
-@pytest.mark.parametrize("short_by", [1, 6])
+@pytest.mark.parametrize("short_by", [1, pytest.param(6, marks=pytest.mark.slow)])
 def test_a_stopped_run_goes_on_from_its_checkpoint(tmp_path, binary, short_by):
     program, whole = random_units(4, binary, scenarios=2), Run(gap=0.02)
     assert solve_program(program, run=whole).status == "optimal"

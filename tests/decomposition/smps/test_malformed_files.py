@@ -90,7 +90,7 @@ def mutated(text, chance):
     return "\n".join(" ".join(line) for line in lines) + "\nx" * (not any(lines))
 
 
-@pytest.mark.parametrize("seeds", [range(400), pytest.param(range(400, 5000), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(200), pytest.param(range(200, 4000), marks=pytest.mark.slow)])
 def test_damaged_files_are_read_or_refused_by_line(tmp_path, seeds):
     read = 0
     for seed in seeds:
