@@ -1,6 +1,6 @@
 """Strategic storage by Lagrangian relaxation, beside the undivided MILP given the same time.
 
-Run as `python -m benchmarks.bidding`.
+Run as `python -m benchmarks.bidding`, or name other bundled examples.
 """
 
 import argparse
@@ -27,12 +27,13 @@ def main() -> None:
     parser.add_argument("examples", nargs="*", default=list(_CASES))
     parser.add_argument("--ranks", default="2")
     parser.add_argument("--gap", default="0.01")
+    parser.add_argument("--time-limit", type=float, help="in seconds, for each relaxation")
     arguments = parser.parse_args()
     print("| study | method | ranks | profit, $ | bound, $ | gap | seconds |\n|---|---|--:|--:|--:|--:|--:|")
     for example in arguments.examples:
         with tempfile.TemporaryDirectory() as folder:
             study, gap = write_example(example, Path(folder)), ("--gap", arguments.gap)
-            limit = ("--time-limit", str(_CASES.get(example, 300)))
+            limit = ("--time-limit", str(arguments.time_limit or _CASES.get(example, 300)))
             split = measure_solve(study, "--method", "lagrangian", "--ranks", arguments.ranks, *gap, *limit)
             print(_row(example, split), flush=True)
             whole = measure_solve(study, "--method", "extensive", *gap, "--time-limit", f"{split.seconds:.1f}")

@@ -70,9 +70,9 @@ def solve(study: Study, options: Options, run: Run, writer: ResultWriter) -> Con
     points = [at_clearing_prices(model.part(part), point) for part, point in enumerate(result.points)]
     best = Strategy(model, points)
     conclusion.objective, conclusion.audit = result.profit, _audit(model, best, points)
-    others = (Strategy(model, found) if found else None for found in (shade(model, points), at_cost.points))
+    shaded = shade(model, points)
     writer.declare(QUANTITIES, lambda table: study[table].names)
-    conclusion.outcome = outcome(best, *others)
+    conclusion.outcome = outcome(best, shaded, Strategy(model, at_cost.points) if at_cost.points else None)
     conclusion.outcome.notes.insert(0, _note_on_bounds(result))
     conclusion.audit["dual_bounds_proven"] = float(not result.assumed)
     return conclusion
@@ -85,7 +85,7 @@ def _audit(model: Bidding, best: Strategy, points: list[Point]) -> dict[str, flo
     ]
     figures = {
         "clearing_error": max(clearing_error(problem, point) for problem, point in problems),
-        "relative_violation": max(*violations, best.levels()[1] / model.links.upper.max(initial=1.0)),
+        "relative_violation": max(*violations, best.levels.miss / model.links.upper.max(initial=1.0)),
     }
     if not max(figures.values()) <= _LARGEST_ERROR:
         raise SolverError(

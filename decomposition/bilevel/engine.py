@@ -11,13 +11,17 @@ from gridhedge.decomposition.bilevel.dual_bounds import DualBounds
 from gridhedge.decomposition.bilevel.formulation import Formulation
 from gridhedge.decomposition.bilevel.pieces import Piece, Pricer
 from gridhedge.decomposition.bilevel.problem import Point, Problem
+from gridhedge.decomposition.bilevel.sampling import sample
 from gridhedge.decomposition.linear import Floats, LinearProgram
 from gridhedge.decomposition.solvers.highs import Ending, Highs, SolverError
+from gridhedge.hpc import stopping
 
 _NAME = "the leader's problem"
 _WIDER = 4.0
 #: A problem that has no solution with its assumed margins this much wider is taken to have none.
 _WIDEST = _WIDER**4
+_NODES_PER_EFFORT = 200
+_SAMPLES = 32
 #: Profits closer than this share, or this amount, are equal.
 PRECISION = 1e-7
 #: A loose binary lets a multiplier leak by its bound times this tolerance.
@@ -38,6 +42,8 @@ class Answer:
     bound: float
     #: Exact solutions, with the best last.
     points: list[Point]
+    #: Whether more time or effort would have tightened it.
+    is_cut_short: bool = False
 
     @property
     def best(self) -> Point | None:
@@ -124,6 +130,11 @@ class Bilevel:
             point = priced
         return point
 
+    def _sampled(self, reward: Floats, seed: int) -> list[Point]:
+        points = [point for values in sample(self.problem, reward, _SAMPLES, seed) if (point := self.settle(values))]
+        points.sort(key=lambda point: self.worth(point, reward))
+        return [self._improve(point, reward) for point in points[-_SAMPLES // 4 :]]
+
     def solve(
         self,
         gap: float = 1e-6,
@@ -131,10 +142,12 @@ class Bilevel:
         reward: Floats | None = None,
         tolerance: float = 0.0,
         known: Point | None = None,
+        effort: int | None = None,
     ) -> Answer:
         """Maximise profit plus `reward` × usage, to within the share `gap` or the amount `tolerance`.
 
-        `known` is a solution to beat. Raises UnboundedPriceError if profit has no limit.
+        `known` is a solution to beat. `effort` limits the number of MILPs, and the search in each in proportion.
+        Raises UnboundedPriceError if profit has no limit.
         """
         if not self._conditions.feasible:
             return Answer(-math.inf, [])
@@ -145,6 +158,7 @@ class Bilevel:
             best = self.worth(answer.points[-1], reward) if answer.points else -math.inf
             return best, max(tolerance, PRECISION, gap * abs(best) if answer.points else 0.0)
 
+        solved = 0
         while True:
             program, widening, (best, allowed) = self.program(), self.widening, target()
             cost = program.cost.copy()
@@ -154,6 +168,8 @@ class Bilevel:
             solver = Highs(program, _NAME, **options, **_SMALL_MILP_OPTIONS)
             if answer.points and len(program.integers):
                 solver.set_options(objective_bound=-cutoff)
+            if effort is not None:
+                solver.set_options(mip_max_nodes=effort * _NODES_PER_EFFORT)
             ending = solver.solve(deadline - time.monotonic())
             if ending is Ending.UNBOUNDED:
                 raise SolverError("The leader's own variables need bounds: its profit has no limit.")
@@ -166,13 +182,18 @@ class Bilevel:
             solution = exact_solution(program, solver.values()) if solver.has_solution else None
             if solution is not None and (point := self.settle(solution)):
                 answer.points.append(self._improve(point, reward))
-                answer.points.sort(key=lambda point: self.worth(point, reward))
+            if effort is not None and ending is Ending.LIMIT and not stopping.reason():
+                answer.points += self._sampled(reward, effort)
+            answer.points.sort(key=lambda point: self.worth(point, reward))
             best, allowed = target()
             widened = self.widening != widening
             answer.bound = math.inf if widened else max(answer.bound, best)
-            if ending is Ending.LIMIT or answer.bound - best <= allowed:
+            if answer.bound - best <= allowed:
                 return answer
-            if not widened and (solution is None or not self.refine(solution, allowed / 4)):
+            changed = widened or (solution is not None and self.refine(solution, allowed / 4))
+            solved += not widened
+            answer.is_cut_short = ending is Ending.LIMIT or (changed and solved == effort)
+            if answer.is_cut_short or not changed:
                 return answer
 
 

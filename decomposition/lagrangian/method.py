@@ -24,6 +24,7 @@ _FEW_BINARIES = 1500
 #: The parts may leave open these shares of the gap asked for and of the gap that remains, whichever is more.
 _SHARE_OF_TARGET, _SHARE_OF_GAP = 0.4, 0.05
 _FIRST_GAP = 0.05
+_EARLY_ROUNDS = 10
 #: After this many rounds that close under a fiftieth of the gap, the undivided MILP takes over.
 _PATIENCE = 4
 
@@ -97,7 +98,7 @@ class _Search:
             if linked.usage_size and math.isfinite(result.bound) and self._master.is_complete:
                 reward, promised = self._master.propose(self._centre, self._radius)
             gap_before = result.bound - result.profit
-            bound = self._round(reward)
+            bound, is_cut_short = self._round(reward)
             if bound == -math.inf:
                 result.verdict = Status.INFEASIBLE
                 return
@@ -111,6 +112,8 @@ class _Search:
             if not at_edge and result.bound - promised <= 0.1 * gap < math.inf:
                 # No rewards can do much better. One more round may still find a piece that the repair lacks.
                 self._idle_rounds += _PATIENCE // 2
+            if is_cut_short:
+                self._idle_rounds = 0
             self.record()
 
     def _step(self, reward: Floats, promised: float, at_edge: bool) -> None:
@@ -125,14 +128,16 @@ class _Search:
     def _accuracy(self) -> Accuracy:
         result, run, count = self.result, self._run, self._linked.count
         seconds = 0.95 * run.seconds_left  # The rest is for a last repair.
+        # A hard part must not hold up the early rounds, whose rewards are still wrong.
+        effort = 2 ** (1 + len(run.history)) if self._linked.usage_size and len(run.history) < _EARLY_ROUNDS else None
         if not math.isfinite(result.bound - result.profit):
-            return Accuracy(_FIRST_GAP if self._linked.usage_size else run.gap / 10, 0.0, seconds)
+            return Accuracy(_FIRST_GAP if self._linked.usage_size else run.gap / 10, 0.0, seconds, effort)
         wanted = _SHARE_OF_TARGET * run.gap * abs(result.profit)
         remaining = _SHARE_OF_GAP * (result.bound - result.profit) if self._linked.usage_size else 0.0
-        return Accuracy(0.0, max(wanted, remaining, PRECISION) / count, seconds)
+        return Accuracy(0.0, max(wanted, remaining, PRECISION) / count, seconds, effort)
 
-    def _round(self, reward: Floats) -> float:
-        """Solve every part at these rewards, and return the bound on profit that this proves."""
+    def _round(self, reward: Floats) -> tuple[float, bool]:
+        """Solve every part at these rewards. Returns the bound on profit, and whether some part was cut short."""
         linked, result = self._linked, self.result
         tasks: dict[tuple[int, bytes], Task] = {}
         keys = []
@@ -151,12 +156,13 @@ class _Search:
             result.offer([answers[key].best or point for key, point in zip(keys, held_points, strict=True)])
         for task, answer in zip(tasks.values(), answers.values(), strict=True):
             if answer.bound == -math.inf:
-                return -math.inf
+                return -math.inf, False
             for point in answer.points if linked.usage_size else ():
                 self._master.add(task.kind, point)
             if linked.usage_size and answer.bound < math.inf:
                 self.cuts.append(Cut(task.kind, task.reward, answer.bound))
-        return sum(answers[key].bound for key in keys) + self._master.link_worth(reward)
+        bound = sum(answers[key].bound for key in keys) + self._master.link_worth(reward)
+        return bound, any(answer.is_cut_short for answer in answers.values())
 
     def _repair(self) -> None:
         if self._linked.usage_size and self._master.is_complete:

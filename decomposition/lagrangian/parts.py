@@ -57,6 +57,7 @@ class Accuracy:
     gap: float
     tolerance: float
     seconds: float
+    effort: int | None
 
 
 class Parts:
@@ -111,7 +112,9 @@ def _solve(rank: Rank, owners: list[int], widening: dict[int, float], tasks: lis
         # Most tasks need less than their even share of the time, so a hard one may take several shares.
         seconds = left * 4 / (len(own) - len(answers) + 3)
         engine = engines.get(task.kind, widening)
-        answers[position] = engine.solve(accuracy.gap, seconds, task.reward, accuracy.tolerance, task.known)
+        answers[position] = engine.solve(
+            accuracy.gap, seconds, task.reward, accuracy.tolerance, task.known, accuracy.effort
+        )
     return answers, engines.state()
 
 

@@ -8,6 +8,7 @@ from gridhedge.decomposition.bilevel import Point
 from gridhedge.decomposition.linear import Floats
 from gridhedge.models.bidding.certificates import CERTIFICATES, obligation
 from gridhedge.models.bidding.game import Window
+from gridhedge.models.bidding.levels import Levels
 from gridhedge.models.bidding.model import Bidding
 from gridhedge.models.components import system
 from gridhedge.models.market.data import DayAheadData
@@ -38,7 +39,11 @@ class Strategy:
             _joined([part.read(point, stage) for part, point in self.parts]) for stage in range(1 + len(self.weights))
         ]
         self.product_prices = _joined([part.product_prices(point) for part, point in self.parts])
+        self.levels = Levels(self.model, self.points)
         self.profit = sum(point.profit for point in self.points)
+        #: Energy that a store sells without having it is bought back at the highest price.
+        self.highest_price = max(0.0, *(float(stage["power_price"].max()) for stage in self.stages))
+        self.profit -= 0.0 if self.levels.hold else self.levels.lacking() * self.highest_price
 
     def consumer_cost(self) -> float:
         """What loads pay for power, for its reserve and certificates, and for their deviations."""
@@ -58,20 +63,8 @@ class Strategy:
         lost = [stage["lost_load"].sum() for stage in self.stages]
         return float(self.weights @ lost[1:] if len(self.weights) else lost[0])
 
-    def levels(self) -> tuple[Floats, float]:
-        """The firm's storage levels by store, path and step, and the most MWh by which one leaves its limits."""
-        model, links = self.model, self.model.links
-        if not model.stores:
-            return np.zeros(model.levels.shape), 0.0
-        rises = np.cumsum(model.usage(self.points)[model.intakes] / model.path_weights[:, None], axis=2)
-        closing = model.levels[:, 0, -1]
-        opening = np.clip(-rises.min(axis=(1, 2)), links.lower[closing], links.upper[closing])
-        levels = opening[:, None, None] + rises
-        outside = np.maximum(-levels, levels - links.upper[model.levels])
-        return levels, float(max(outside.max(), np.abs(rises[:, :, -1]).max()))
-
     def moments(self) -> list[Moments]:
-        levels, _ = self.levels()
+        levels = self.levels.values
         stages, stores = [dict(stage) for stage in self.stages], self.model.stores
         planned = stages[0]["storage_level"].copy()
         planned[stores] = np.einsum("spt,p->st", levels, self.model.path_weights)
@@ -122,8 +115,12 @@ def outcome(best: Strategy, shaded: Strategy | None, at_cost: Strategy | None) -
         for name, strategy in strategies.items()
         if not strategy
     ]
-    if shaded and best.model.stores and (drift := shaded.levels()[1]) > 1e-3 * best.model.links.upper.max():
-        notes.append(f"With shaded offers a store misses its limits or its closing level by up to {drift:,.2f} MWh.")
+    if shaded and not shaded.levels.hold:
+        notes.append(
+            f"With shaded offers a store misses its limits or its closing level by up to {shaded.levels.miss:,.2f} "
+            f"MWh. Their profit is after buying back the {shaded.levels.lacking():,.2f} MWh that it lacks at "
+            f"{shaded.highest_price:,.2f} $/MWh."
+        )
     if best.model.stores and len(best.weights):
         notes.append("Offered at cost, the firm's storage trades day-ahead energy only.")
         if len(best.model.path_weights) == 1:

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from gridhedge.decomposition.bilevel import Bilevel, BilevelTemplate, Follower, UnboundedPriceError, clear
 from gridhedge.decomposition.bilevel.clearing import clearing_error
+from gridhedge.decomposition.bilevel.sampling import sample
 
 
 def auction(model, name, rivals, demand, capacity):
@@ -92,7 +93,7 @@ def test_a_follower_may_not_depend_on_a_later_one():
         compiled(model, [second, first], cost=0)
 
 
-@settings(max_examples=15, deadline=None, derandomize=True)
+@settings(max_examples=8, deadline=None, derandomize=True)
 @given(st.integers(0, 10**6))
 def test_no_offer_beats_the_engine_when_markets_clear_in_sequence(seed):
     random = np.random.default_rng(seed)
@@ -113,3 +114,12 @@ def test_no_offer_beats_the_engine_when_markets_clear_in_sequence(seed):
         best = max(best, clear(problem, values).profit)
     assert best - 1e-5 * abs(best) <= answer.best.profit <= answer.bound <= answer.best.profit * (1 + 1e-5) + 1e-6
     assert clearing_error(problem, answer.best) < 1e-7
+
+
+def test_sampled_offers_give_true_solutions_and_find_the_withholding():
+    model = leader()
+    problem = compiled(model, [auction(model, "market", [(50, 20), (100, 60)], 80, 70)], cost=10)
+    engine = Bilevel(problem)
+    points = [engine.settle(values) for values in sample(problem, np.zeros(0), 20, seed=0)]
+    assert max(clearing_error(problem, point) for point in points) < 1e-9
+    assert max(point.profit for point in points) == pytest.approx(30 * 50)

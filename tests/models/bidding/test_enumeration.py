@@ -142,7 +142,7 @@ def check_with_store(market, folder, gap):
     store = {"name": "s", "bus": "b0", "capacity": POWER, "hours": 1, "charge_efficiency": EFFICIENCY, "owner": "firm"}
     solved = Solved(market.write(folder / "study", SHAPE, storage=[store]), gap=gap, method="lagrangian")
     assert solved.result["status"] == "optimal"
-    assert best_with_store(market) <= solved.result["upper_bound"] + 0.02
+    assert max(best_with_store(market), solved.strategy("shaded offers")) <= solved.result["upper_bound"] + 0.02
     assert solved.profit >= solved.strategy("offers at cost") - 1e-6
     return solved
 
@@ -156,4 +156,4 @@ def test_no_schedule_of_a_store_beats_the_answer(tmp_path_factory, seed):
 
 @pytest.mark.slow
 def test_no_schedule_of_a_store_beats_the_answer_with_balancing(tmp_path):
-    check_with_store(RandomMarket(2, scenarios=2), tmp_path, gap=1e-2)
+    check_with_store(RandomMarket(4, scenarios=2), tmp_path, gap=1e-2)

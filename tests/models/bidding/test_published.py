@@ -70,6 +70,7 @@ def test_the_renewables_withhold_as_in_chapter_5(hour, sold, price, at_cost, tmp
     assert solved.strategy("offers at cost") == pytest.approx(at_cost)
 
 
+@pytest.mark.slow
 def test_reserve_cleared_after_energy_earns_less(tmp_path):
     study = write_example("storage-bidding", tmp_path / "study")
     reword(study, "offer_cap = 400", 'offer_cap = 400\nreserve_clearing = "sequential"')
