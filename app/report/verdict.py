@@ -45,7 +45,7 @@ def headline(source: Source) -> str:
 
 
 def _assumes_bounds(source: Source) -> bool:
-    return source.audit.get(_PROVEN) == 0
+    return source.audit.get(_PROVEN) == 0 or any("upper bound assumes" in note for note in source.notes)
 
 
 def verdict(source: Source) -> str:
