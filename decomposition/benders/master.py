@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.decomposition.benders.cuts import Cuts
+from gridhedge.decomposition.benders.reduced import ReducedModel
 from gridhedge.decomposition.benders.space import Space
 from gridhedge.decomposition.block_solver import SparseDuals
 from gridhedge.decomposition.duality import least_violation
@@ -31,6 +32,14 @@ class Multipliers:
     blocks: list[SparseDuals]
 
 
+def _hot_model(program: LinearProgram, space: Space) -> Highs | ReducedModel:
+    hints = space.program.first_stage_hints
+    dependent = hints.dependent_columns
+    if len(dependent) and not space.metric[dependent].any() and not np.isin(dependent, space.region.integers).any():
+        return ReducedModel(program, hints, _NAME)
+    return Highs(program, _NAME, presolve="off")
+
+
 class Master:
     """Columns are a point, then each block's estimated cost in `cost_unit`. Cuts join the hot model when broken."""
 
@@ -38,7 +47,7 @@ class Master:
         self._space, self._cuts, self.cost_unit = space, cuts, cost_unit
         self._objective_unit = cost_unit * space.mean_weight
         self._base_rows = len(space.region.row_lower)
-        self._highs = Highs(self.program(None, no_indices()), _NAME, presolve="off")
+        self._highs = _hot_model(self.program(None, no_indices()), space)
         self._loaded, self._seen = no_indices(), 0
         self.value, self.point = -np.inf, space.start
 
