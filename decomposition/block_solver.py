@@ -174,7 +174,7 @@ class BlockSolver:
             return None
         self._idle_limits[:], self._idle_columns[:] = 0, 0
         violation, ray = least_violation(self._working_program(stage), self._name)
-        if violation > _MARGINAL_VIOLATION / 2:
+        if violation > (0.0 if stage.marginal else _MARGINAL_VIOLATION / 2):
             return self._answer(Ending.INFEASIBLE, ray)[0]
         if stage.marginal:
             raise SolverError(f"HiGHS finds {self._name} both feasible and infeasible. Its numbers need rescaling.")

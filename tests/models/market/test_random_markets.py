@@ -23,6 +23,19 @@ def test_benders_finds_the_oracles_optimum(tmp_path_factory, seed, integers, mus
 
 
 @pytest.mark.slow
+def test_benders_brackets_a_market_of_kilowatts(tmp_path):
+    """Here blocks miss feasibility by about the solver's tolerance."""
+    market = random_market(19, ("day_ahead", "real_time"))
+    for row in (row for table in market["tables"].values() for row in table):
+        for column in ("capacity", "demand", "up_limit", "down_limit", "min_output", "initial_level", "startup_cost"):
+            if row.get(column):
+                row[column] *= 1e-3
+    market["settings"]["carbon"]["cap"] *= 1e-3
+    market["settings"]["reserve"] = {}
+    check_against_oracle(tmp_path, market, "benders", 1e-3, must_close=False)
+
+
+@pytest.mark.slow
 def test_benders_on_many_markets(tmp_path):
     for seed in range(40):
         market = random_market(seed, ("day_ahead",) * (seed % 3 == 0), seed % 6 == 0, seed % 4 == 1)
