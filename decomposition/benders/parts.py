@@ -5,6 +5,7 @@ longer has to learn from cuts how each part's cost depends on its first stage.
 """
 
 import logging
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -13,8 +14,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.decomposition.audit import BlockReport
+from gridhedge.decomposition.benders import method
 from gridhedge.decomposition.benders.method import Benders, VerdictError
 from gridhedge.decomposition.extensive import ExtensiveForm
+from gridhedge.decomposition.inner_run import InnerRun
 from gridhedge.decomposition.linear import Floats, Indices, LinearProgram, no_indices
 from gridhedge.decomposition.program import Block, Hints, Part, Program, Side
 from gridhedge.decomposition.run import Candidate, Finding, Run
@@ -23,10 +26,12 @@ from gridhedge.hpc.team import Rank
 
 log = logging.getLogger(__name__)
 
-#: Fewer blocks than this are solved quickly anyway. A part with more than the second figure is too slow to solve
-#: whole, and leaves most ranks idle. Neither depends on the ranks, so that a run can resume on any number.
+#: Fewer blocks than this are solved quickly anyway, and a larger part is too slow to solve whole. Neither figure
+#: depends on the ranks, so that a run can resume on any number.
 _FEWEST_BLOCKS = 200
-_MOST_BLOCKS_A_PART = 200
+_MOST_COLUMNS = 100_000
+#: Smaller parts are joined, since calling the solver would take longer than solving.
+_FEWEST_COLUMNS = 2_000
 #: There is no upper bound until some price has been high enough, so guesses err upwards, by a limited factor.
 _OVERSHOOT = 1.05
 _LONGEST_STRIDE = 4.0
@@ -37,7 +42,7 @@ _Unfolded = tuple[Floats, Floats, list[BlockReport]]
 
 def pays(program: Program) -> bool:
     sizes = [len(part.blocks) for part in program.independent_parts()]
-    return len(sizes) > 1 and sum(sizes) >= _FEWEST_BLOCKS and max(sizes) <= _MOST_BLOCKS_A_PART
+    return len(sizes) > 1 and sum(sizes) >= _FEWEST_BLOCKS and max(sizes) * program.block_size() <= _MOST_COLUMNS
 
 
 def solve(program: Program, run: Run) -> Finding:
@@ -46,7 +51,9 @@ def solve(program: Program, run: Run) -> Finding:
     try:
         finding = _PriceSearch(folded, run).solve()
     except VerdictError as verdict:
-        return verdict.finding
+        # Blocks one by one name a conflict far more briefly than a whole part does.
+        explained = method.solve(program, InnerRun(run, run.gap))
+        return explained if explained.verdict is verdict.finding.verdict else verdict.finding
     if finding.candidate is None:
         return finding
     first, prices = program.first_stage, finding.candidate.link_prices
@@ -103,10 +110,11 @@ def _secant_step(overruns: dict[float, float]) -> float | None:
 
 
 class Folded(Program):
-    """One block for each part, and nothing in the first stage."""
+    """One block for each part, and nothing in the first stage. Links may involve blocks only."""
 
     def __init__(self, base: Program) -> None:
-        self.pieces = [_Piece(base, part) for part in base.independent_parts()]
+        by_column = base.first_stage.matrix.tocsc()
+        self.pieces = [_Piece(base, part, by_column) for part in _joined(base)]
         self.start = nothing = np.zeros(0)
         self.first_stage = LinearProgram(
             nothing, nothing, nothing, sp.csr_array((0, 0)), nothing, nothing, offset=base.first_stage.offset
@@ -124,22 +132,23 @@ class Folded(Program):
     def read_block(self, index: int, block: Block, shared: Floats, values: Floats, duals: Floats) -> Any:
         return values, duals
 
-    def describe(self, block: int | None, family: str, key: Any, side: Side) -> str | None:
-        return None if block is None else self.pieces[block].describe_position(key, side)
+    def describe(self, block: int | None, family: str, key: Any, side: Side) -> None:
+        return None
 
 
 class _Piece(View):
     """One part as a program of its own. `columns` and `rows` are its places in the base's first stage."""
 
-    def __init__(self, base: Program, part: Part) -> None:
+    def __init__(self, base: Program, part: Part, by_column: sp.csc_array) -> None:
         super().__init__(base)
         self.name, self.columns, self._blocks = part.name, part.columns, part.blocks
-        first, matrix = base.first_stage, base.first_stage.matrix[:, part.columns]
-        self.rows = rows = np.flatnonzero(np.diff(matrix.indptr))
+        first = base.first_stage
+        self.rows = rows = np.unique(by_column[:, part.columns].indices)
+        matrix = first.matrix[rows][:, part.columns]
         cost, lower, upper = (array[part.columns] for array in (first.cost, first.lower, first.upper))
-        self.first_stage = LinearProgram(cost, lower, upper, matrix[rows], first.row_lower[rows], first.row_upper[rows])
+        self.first_stage = LinearProgram(cost, lower, upper, matrix, first.row_lower[rows], first.row_upper[rows])
         self.weights = base.weights[part.blocks]
-        self.links = replace(base.links, first_stage=base.links.first_stage[:, part.columns])
+        self.links = replace(base.links, first_stage=sp.csr_array((len(base.links.names), len(cost))))
 
     def block(self, index: int) -> Block:
         block = self.base.block(int(self._blocks[index]))
@@ -185,23 +194,14 @@ class _Piece(View):
         ]
         return found.first_stage, found.first_stage_duals, reports
 
-    def describe_position(self, position: int, side: Side) -> str | None:
-        """A row or bound of the extensive form, in the base's words."""
-        form, first, is_row = self._form, self.base.first_stage, side == "row"
-        places, layout = (self.rows, first.rows) if is_row else (self.columns, first.columns)
-        if position < len(places):
-            return self.base.describe(None, *layout.name(int(places[position])), side)
-        for index, block in reversed(list(enumerate(form.blocks))):
-            own = position - (form.rows_of(index) if is_row else form.columns_of(index)).start
-            if own < 0:
-                continue
-            if is_row and own >= len(block.program.row_lower):
-                (floors, ceilings), own = block.moving_bounds(), own - len(block.program.row_lower)
-                own, side = (floors[own], "lower") if own < len(floors) else (ceilings[own - len(floors)], "upper")
-            layout, number = block.program.rows if side == "row" else block.program.columns, int(self._blocks[index])
-            text = self.base.describe(number, *layout.name(int(own)), side)
-            return text and f"{text}, in {self.base.block_name(number)}"
-        return None
+
+def _joined(program: Program) -> Iterator[Part]:
+    parts = program.independent_parts()
+    count = max(_FEWEST_COLUMNS // (len(parts[0].columns) + len(parts[0].blocks) * program.block_size()), 1)
+    for group in (parts[start : start + count] for start in range(0, len(parts), count)):
+        name = group[0].name if len(group) == 1 else f"{group[0].name} to {group[-1].name}"
+        columns = np.sort(np.concatenate([part.columns for part in group]))
+        yield Part(name, columns, np.concatenate([part.blocks for part in group]))
 
 
 def _among(places: Indices, wanted: Indices) -> Indices:

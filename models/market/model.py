@@ -61,8 +61,9 @@ class TwoStageMarket(Model):
         if len(self.study["storage"]) or self.study["generators"].given("commitment").any():
             return []
         steps = np.array([step for _, keys in self.first_stage.columns.families.values() for _, step in keys])
+        columns = np.split(np.argsort(steps, kind="stable"), np.bincount(steps).cumsum()[:-1])
         blocks = np.array(self.scenario_groups()).T
-        return [Part(f"step {step + 1}", np.flatnonzero(steps == step), own) for step, own in enumerate(blocks)]
+        return [Part(f"step {step + 1}", *own) for step, own in enumerate(zip(columns, blocks, strict=True))]
 
     def block_name(self, index: int) -> str:
         data = self._block_data(index)

@@ -36,6 +36,7 @@ def test_whole_steps_give_the_oracles_optimum(tmp_path_factory, seed, must_serve
     market["tables"]["storage"] = []
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(parts, "_FEWEST_BLOCKS", 0)
+        patch.setattr(parts, "_FEWEST_COLUMNS", 200)
         check_against_oracle(tmp_path_factory.mktemp("study"), market, "benders")
 
 
@@ -59,8 +60,8 @@ def test_a_run_stopped_and_resumed_on_two_ranks_reports_what_the_extensive_form_
     assert parted["totals"]["emissions"].item() == pytest.approx(800)
 
 
-def test_a_conflict_within_a_step_names_its_limits_and_scenario(day):
+def test_a_conflict_within_a_step_names_its_limits(day):
     solution = solve_in_memory(day(1e6, [COAL | {"capacity": 60}, WIND], lost_load_cost=None), "benders")
     assert solution.status == "infeasible"
-    for words in ("in step ", "availability of coal (generators.csv row 2), in scenario s", "has no lost_load_cost"):
+    for words in ("the day-ahead power balance", "availability of coal", "has no lost_load_cost"):
         assert words in solution.message, solution.message
