@@ -14,11 +14,11 @@ import pandas as pd
 from benchmarks.measure import measure
 
 _GRIDHEDGE = (sys.executable, "-P", "-m", "gridhedge")
-# Measured inside the process, so that start-up does not flatter the ratios.
+# Measured inside the process, so that start-up does not flatter the ratios. getrusage would inherit our peak.
 _READ = """
-import resource, sys, time
+import sys, time
 from gridhedge.models.study import read_study
-peak = lambda: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+peak = lambda: int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 1024
 before, began = peak(), time.perf_counter()
 read_study(sys.argv[1])
 print(time.perf_counter() - began, peak() - before)
