@@ -116,11 +116,10 @@ def outcome(best: Strategy, shaded: Strategy | None, at_cost: Strategy | None) -
         if not strategy
     ]
     if shaded and not shaded.levels.hold:
-        notes.append(
-            f"With shaded offers a store misses its limits or its closing level by up to {shaded.levels.miss:,.2f} "
-            f"MWh. Their profit is after buying back the {shaded.levels.lacking():,.2f} MWh that it lacks at "
-            f"{shaded.highest_price:,.2f} $/MWh."
-        )
+        miss, lacking = shaded.levels.miss, shaded.levels.lacking()
+        notes.append(f"With shaded offers a store misses its limits or its closing level by up to {miss:,.2f} MWh.")
+        if lacking >= 0.005:
+            notes[-1] += f" Their profit is after buying back {lacking:,.2f} MWh at {shaded.highest_price:,.2f} $/MWh."
     if best.model.stores and len(best.weights):
         notes.append("Offered at cost, the firm's storage trades day-ahead energy only.")
         if len(best.model.path_weights) == 1:
