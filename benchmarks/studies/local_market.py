@@ -45,6 +45,7 @@ _SETTINGS = """model = "local_market"
 [local_market]
 firm = "plant"
 offer_cap = 210
+comparison = "{}"
 
 [reserve]
 up_requirement = 30
@@ -94,7 +95,9 @@ def _generators() -> list[dict[str, object]]:
     return [*units, dict(_BACKUP), wind]
 
 
-def write(folder: Path, scenario_count: int = 3, hours: int = 24) -> Path:
+def write(
+    folder: Path, scenario_count: int = 3, hours: int = 24, sensitivities: bool = True, comparison: bool = True
+) -> Path:
     areas, local = ("north", "east", "south", "west"), range(1, 31)
     scenarios = [f"s{number}" for number in range(1, scenario_count + 1)]
     load = {"lost_load_cost": _LOST_LOAD_COST}
@@ -124,11 +127,18 @@ def write(folder: Path, scenario_count: int = 3, hours: int = 24) -> Path:
         ],
         "scenarios": [{"name": name, "probability": 1 / scenario_count} for name in scenarios],
         "slices": [{"name": quarter} for quarter in range(1, 5)],
-        "sensitivities": [{"name": f"load_{share}", "load_scale": share / 100} for share in (40, 60, 80)]
-        + [{"name": f"resistance_{share}", "resistance_scale": share / 100} for share in (60, 140)],
+        "sensitivities": [
+            {"name": f"load_{share}", "load_scale": share / 100, "storage": "without"} for share in (40, 60, 80)
+        ]
+        + [
+            {"name": f"resistance_{share}", "resistance_scale": share / 100, "storage": "without"}
+            for share in (60, 140)
+        ],
     }
+    if not sensitivities:
+        del tables["sensitivities"]
     (folder / "series").mkdir(parents=True, exist_ok=True)
-    (folder / "study.toml").write_text(_SETTINGS, encoding="utf-8")
+    (folder / "study.toml").write_text(_SETTINGS.format("all" if comparison else "none"), encoding="utf-8")
     for name, rows in tables.items():
         pd.DataFrame(rows, dtype=object).to_csv(folder / f"{name}.csv", index=False, lineterminator="\n")
     _series(scenarios, hours).to_csv(folder / "series" / "day.csv", index=False, lineterminator="\n")

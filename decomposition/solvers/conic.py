@@ -13,25 +13,26 @@ from gridhedge.decomposition.solvers.quadratic import ATTEMPTS, Cones, ConicForm
 __all__ = ["Cones", "Conic"]
 
 _STATUS = clarabel.SolverStatus
-#: As for quadratic programs, but cones are seldom solved as finely.
-_PRECISE, _PASSABLE = 1e-7, 1e-6
-_TOLERANCES = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-9)
+#: An answer with an error below the precision stands at once, and one below ten times that at last.
+_PRECISE = 1e-7
+_TOLERANCES = ("tol_gap_abs", "tol_gap_rel", "tol_feas")
 _VERDICTS = {"PrimalInfeasible": Ending.INFEASIBLE, "DualInfeasible": Ending.UNBOUNDED}
 
 
 class Conic(Quadratic):
     """An optimum is checked by weak duality before it stands. Other verdicts rest on Clarabel's own certificate."""
 
-    def __init__(self, program: LinearProgram, cones: Cones, name: str) -> None:
+    def __init__(self, program: LinearProgram, cones: Cones, name: str, precision: float = _PRECISE) -> None:
         super().__init__(program, name)
-        self._cones = cones
+        self._cones, self._precision = cones, precision
         self.cone_duals = np.zeros(len(cones.offset))
 
     def solve(self, seconds: float | None = None) -> Ending:
         program, cones = self._program, self._cones
-        form, least_error, found = ConicForm(program, cones), _PASSABLE, None
+        form, least_error, found = ConicForm(program, cones), 10 * self._precision, None
+        tolerances = dict.fromkeys(_TOLERANCES, self._precision / 100)
         for factor, settings in ATTEMPTS:
-            status, values, duals, spent = form.solve(factor, _TOLERANCES | settings, seconds)
+            status, values, duals, spent = form.solve(factor, tolerances | settings, seconds)
             seconds = None if seconds is None else seconds - spent
             if status in (_STATUS.MaxTime, _STATUS.CallbackTerminated):
                 return found or Ending.LIMIT
@@ -47,7 +48,7 @@ class Conic(Quadratic):
                 least_error, found, self.objective = error, Ending.OPTIMAL, program.objective(values)
                 self._values, self._duals, self.cone_duals = values, duals, form.cone_duals
                 self.bound = min(bound, self.objective)
-            if error <= _PRECISE:
+            if error <= self._precision:
                 break
         if found is None:
             raise SolverError(

@@ -116,14 +116,18 @@ def offer_stores(system: System, slots: Slots, book: Book, bottom: Floats, top: 
     book.offer(slots.more_charge, np.minimum(bottom, 0) - charge, np.clip(worth * system.stored, 0, system.offer_cap))
 
 
-def curtailment_book(system: System, slots: Slots, book: Book, output: Floats) -> Book:
-    """For the check that follows a market without feeders. Assets on them leave `output` only as far as they must."""
+def curtailment_book(system: System, slots: Slots, book: Book, output: Floats, prices: Floats) -> Book:
+    """For the check after a market that ignored the feeders, and cleared `book` at this output and these prices.
+
+    Reserve limits no one here, and the offers are such that nobody leaves `output` unless a feeder needs it.
+    """
     book, (least, available) = book.copy(), _range(system, book.when)
-    local = np.flatnonzero(system.feeder[system.generators] >= 0)
-    book.base[local] = accepted = np.clip(output[local], least[local], available[local])
-    last_resort = np.maximum(book.price[slots.first[local]], system.offer_cap)
-    book.offer(slots.first[local], available[local] - accepted, last_resort)
-    book.offer(slots.second[local], least[local] - accepted, np.minimum(book.price[slots.second[local]], 0))
+    units = system.generators
+    book.base[units] = accepted = np.clip(output[units], least, available)
+    is_local, price = system.feeder[units] >= 0, prices[system.bus[units]]
+    up = np.maximum(book.price[slots.first], np.where(is_local, np.maximum(price, system.offer_cap), price))
+    book.offer(slots.first, available - accepted, up)
+    book.offer(slots.second, least - accepted, np.minimum(book.price[slots.second], np.where(is_local, 0, price)))
     _offer_wind(system, slots, book, output[system.wind])
     book.price[slots.first[system.wind]] = _WIND_PRICE
     _hold_stores(system, slots, book, output[system.stores])

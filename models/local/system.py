@@ -1,7 +1,6 @@
 """The study as one variant of the comparison sees it, with generators, stores and loads as one list of assets."""
 
 from dataclasses import dataclass
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -39,12 +38,15 @@ class Variant:
 def variants(study: Study) -> list[Variant]:
     """The study as it stands comes first."""
     table, compared = study["sensitivities"], study.settings[SECTION]["comparison"] == "all"
-    columns = (table.names, table.numbers("load_scale"), table.numbers("resistance_scale"), table.text("through"))
-    designs = (True, False) if compared else (True,)
+    choices = {"with": (True,), "without": (False,), "both": (True, False)}
+    points = [("", 1.0, 1.0, "both" if compared else "with", "balancing")]
+    scales = (table.numbers(f"{name}_scale").tolist() for name in ("load", "resistance"))
+    points += zip(table.names, *scales, table.text("storage"), table.text("through"), strict=True)
     return [
-        Variant(name, coupled, storage, float(load), float(resistance), through == "balancing")
-        for name, load, resistance, through in [("", 1, 1, "balancing"), *zip(*columns, strict=True)]
-        for storage, coupled in product(designs if len(study["storage"]) else (True,), designs)
+        Variant(name, coupled, has_storage, load, resistance, through == "balancing")
+        for name, load, resistance, storage, through in points
+        for has_storage in choices[storage if len(study["storage"]) else "with"]
+        for coupled in ((True, False) if compared else (True,))
     ]
 
 

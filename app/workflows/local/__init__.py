@@ -65,6 +65,8 @@ def solve(study: Study, options: Options, run: Run, writer: ResultWriter) -> Con
     log.info("Method: %s (for the plant's bids)", method)
     state = run.resumed or {"search": None, "done": {"0": {}}}
     done: Done = state["done"]
+    if "bids" in done["0"] and _gap(done["0"]["bids"]) > run.gap:  # Resumed to a smaller gap: all rests on the bids.
+        state["done"] = done = {"0": {}}
 
     def progress(remark: str) -> None:
         run.record(done["0"]["bids"]["profit"], done["0"]["bids"]["bound"], remark)
@@ -74,7 +76,6 @@ def solve(study: Study, options: Options, run: Run, writer: ResultWriter) -> Con
     try:
         if "bids" not in done["0"]:
             done["0"]["bids"] = days.strategic_plan(days.plant_problem(tasks.markets(0)), method, _BidRun(run, state))
-            state["search"] = None
         doing("clearing the markets")
         tasks.finish([0])
         if why := failure(done, 0):
@@ -89,6 +90,10 @@ def solve(study: Study, options: Options, run: Run, writer: ResultWriter) -> Con
     return _conclusion(Accounts(study, done), run, writer, stop)
 
 
+def _gap(bids: dict[str, Any]) -> float:
+    return relative_gap(-bids["bound"], -bids["profit"])
+
+
 def _conclusion(accounts: Accounts, run: Run, writer: ResultWriter, stop: str) -> Conclusion:
     if not accounts.is_complete(0):
         lower, upper = (run.history[-1].lower, run.history[-1].upper) if run.history else (-math.inf, math.inf)
@@ -99,7 +104,7 @@ def _conclusion(accounts: Accounts, run: Run, writer: ResultWriter, stop: str) -
             f"The audit failed: payments miss each other by {audit['settlement_error']:.2g} of their sum. "
             "No results were written. Numbers of very different sizes can cause this."
         )
-    if not stop and relative_gap(-bids["bound"], -bids["profit"]) > run.gap:
+    if not stop and _gap(bids) > run.gap:
         stop = "the solvers' precision allows no smaller gap"
     writer.declare(QUANTITIES, lambda table: accounts.study[table].names)
     status = Status.STOPPED if stop else Status.OPTIMAL

@@ -91,9 +91,8 @@ def clear_day_ahead(markets: Markets, plan: dict[str, Any]) -> Readings:
         level = np.clip(level + system.intake(cleared["output"][system.stores]), 0, system.room)
         delivered = cleared
         if not system.variant.coupled:
-            unbound = np.full(cleared["reserve"].shape, np.inf)
-            moves = balancing_book(system, slots, book.when, cleared["output"], unbound)
-            delivered = markets.curtailed(moves, cleared["output"])
+            moves = balancing_book(system, slots, book.when, cleared["output"], cleared["reserve"])
+            delivered = markets.curtailed(moves, cleared)
         cleared |= {"level": level, "deliverable": delivered["output"], "cone_gap": delivered["cone_gap"]}
         cleared |= {"offered": book.lower + book.upper, "offer_price": book.price}
         moments.append(cleared | {"reserve_offered": book.reserve, "reserve_offer_price": book.reserve_price})
@@ -156,7 +155,7 @@ def balance(markets: Markets, day_ahead: Readings, forecast: Floats | None, scen
             offer_stores(system, slots, book, bottom, top, worth)
         cleared = accepted = markets.coupled(book) if system.variant.coupled else markets.central(book)
         if not system.variant.coupled:
-            cleared = markets.curtailed(book, accepted["output"])
+            cleared = markets.curtailed(book, accepted)
         moved = cleared["output"] - book.base
         moved[system.wind], moved[stores] = 0, np.clip(accepted["output"][stores], bottom, top) - position
         level = np.clip(level + system.intake(cleared["output"][stores]) / len(system.parts), 0, system.room)

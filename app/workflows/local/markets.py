@@ -18,6 +18,8 @@ from gridhedge.models.local.system import System
 #: A feeder bids no further plan that would save less than this share of its size at the offer cap.
 _NEGLIGIBLE = 1e-6
 _ROUNDS = 100
+#: Of a feeder's clearing. One more digit would often take a second solve.
+_PRECISION = 1e-6
 
 #: A feeder, and the exports that it must make, if they are settled.
 Order = tuple[int, Floats | None]
@@ -47,7 +49,7 @@ class Markets:
             program.lower[columns] = program.upper[columns] = exports[: columns.stop - columns.start]
         cones = Cones(matrix, feeder.cone_offset, np.full(len(feeder.cone_offset) // 4, 4))
         name = f"the feeder {self.system.study['feeders'].names[number]} at {self.system.describe(request.book.when)}"
-        solver = Conic(program, cones, name)
+        solver = Conic(program, cones, name, _PRECISION)
         if solver.solve() is not Ending.OPTIMAL:
             raise CannotClearError(
                 f"no dispatch keeps {name} within its limits on voltage, current and reserve. "
@@ -111,10 +113,10 @@ class Markets:
         plans.update(zip(mixed, self.clear_feeders(request, [(f, exports[f]) for f in mixed]), strict=True))
         return [plans[feeder] for feeder in range(len(exports))]
 
-    def curtailed(self, book: Book, output: Floats) -> Readings:
-        """What the feeders let through of an `output` that ignored them. The transmission grid makes up the rest."""
-        system, readings = self.system, self.coupled(curtailment_book(self.system, self.slots, book, output))
-        return readings | {"price": readings["price"][system.root]}
+    def curtailed(self, book: Book, accepted: Readings) -> Readings:
+        """What the feeders let through of an outcome that ignored them. The grid makes up the rest, and prices stay."""
+        check = curtailment_book(self.system, self.slots, book, accepted["output"], accepted["price"])
+        return self.coupled(check) | {"price": accepted["price"]}
 
     def _read(self, book: Book, central: Central, program: LinearProgram, solver: Highs, plans: list[Plan]) -> Readings:
         system, values, duals = self.system, solver.values(), solver.duals()
