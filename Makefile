@@ -26,7 +26,7 @@ types: .venv/installed
 	cd build/tree && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p gridhedge -p benchmarks
 	cd build/tree && ../../$(BIN)/lint-imports --config ../../pyproject.toml --no-cache
 
-# PyPSA, which some slow tests and a benchmark compare with, needs other versions than ours. Without it they skip.
+# Some slow tests and a benchmark compare with PyPSA and pandapower, which need other versions. Without them they skip.
 peer: .peer/installed
 
 .peer/installed: requirements-peer.lock
