@@ -70,6 +70,11 @@ class Feeder:
         # Voltages count from the head's, in units that make a drop about as large as the flow that causes it.
         self._volt = float(2 * np.hypot(self._r, self._x).mean())
         self._below = [np.flatnonzero(tree.parents == bus).tolist() for bus in range(-1, len(tree.buses))]
+        beyond = np.eye(len(tree.buses), dtype=bool)
+        for bus in reversed(range(len(tree.buses))):
+            beyond[bus] |= beyond[self._below[bus + 1]].any(axis=0)
+        # Each line's `current` counts in units of a typical flow on it. Cones of unequal sides defeat the solver.
+        self._typical = np.array([max(system.size_of(tree.buses[row]) / 4, self._size / 100) for row in beyond])
 
     def write(self) -> Any:
         """Call once `offers` holds all supply. Returns the market's cost."""
@@ -91,7 +96,7 @@ class Feeder:
     def _add_network(self) -> list[Any]:
         block, tree, system = self.block, self._tree, self._system
         buses, own = system.study["buses"], range(len(tree.buses))
-        r, x, size = self._r.tolist(), self._x.tolist(), self._size
+        r, x, typical = self._r.tolist(), self._x.tolist(), self._typical.tolist()
         low, high = (
             ((buses.numbers(f"{end}_voltage")[tree.buses] ** 2 - self._head) / self._volt).tolist()
             for end in ("min", "max")
@@ -101,9 +106,8 @@ class Feeder:
         block.flow = pyo.Var(own, bounds=lambda _, k: (None, None) if self._exact else (-ratings[k], ratings[k]))
         block.reactive_flow = pyo.Var(own)
         block.voltage = pyo.Var(own, bounds=lambda _, k: (low[k], None if guarded else high[k]))
-        # In units of the feeder's size, so that it is about as large as a flow.
-        block.current = pyo.Var(own if self._exact else (), bounds=lambda _, k: (0, ratings[k] ** 2 / size))
-        current = [size * block.current[k] if self._exact else 0.0 for k in own]
+        block.current = pyo.Var(own if self._exact else (), bounds=lambda _, k: (0, ratings[k] ** 2 / typical[k]))
+        current = [typical[k] * block.current[k] if self._exact else 0.0 for k in own]
 
         at = system.bus[self._assets]
         supported = [
@@ -162,10 +166,10 @@ class ExactFeeder(Feeder):
         model.cost = pyo.Objective(expr=self.write())
         sides = []
         for k, current in model.current.items():
-            voltage = self._size * self._volt * self._above(model.voltage, k)
+            voltage = float(self._typical[k]) * self._volt * self._above(model.voltage, k)
             sides += [current + voltage, 2 * model.flow[k], 2 * model.reactive_flow[k], current - voltage]
         self._template = Template(model, self._inputs, Structure(usage=sides))
-        self.cone_offset = np.tile(self._size * self._head * np.array([1.0, 0, 0, -1]), len(model.current))
+        self.cone_offset = np.outer(self._typical * self._head, [1, 0, 0, -1]).ravel()
         self._cone_matrix: sp.csr_array | None = None
 
     def program(self, request: Request) -> tuple[LinearProgram, sp.csr_array]:
@@ -178,7 +182,7 @@ class ExactFeeder(Feeder):
         flow, reactive, voltage, current, export = (
             values[program.columns[name]] for name in ("flow", "reactive_flow", "voltage", "current", "export")
         )
-        voltage, current = self._head + self._volt * voltage, self._size * current
+        voltage, current = self._head + self._volt * voltage, self._typical * current
         caused = (flow**2 + reactive**2) / np.append(voltage, self._head)[self._tree.parents]
         exports, reserve_prices = np.zeros(1 + len(WAYS)), np.zeros(len(WAYS))
         exports[: len(export)], reserve_prices[self._ways] = export, duals[program.rows["reserve_balance"]]

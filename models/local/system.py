@@ -123,16 +123,15 @@ class System:
         largest = [
             np.abs(cells(*key)).max(axis=(0, 1, 3)) for key in (("generators", "available"), ("loads", "consumption"))
         ]
-        sizes = np.concatenate([largest[0], self.power, largest[1]])
-        #: For each feeder, the larger of its load and its capacity to generate, in MW.
-        self.sizes = np.array(
-            [
-                max(sizes[here & is_load].sum(), sizes[here & ~is_load].sum(), 1e-3)
-                for is_load in [np.isin(np.arange(len(sizes)), self.loads)]
-                for here in (self.feeder == feeder for feeder in range(len(self.trees)))
-            ]
-        )
+        #: The most MW that each asset gives or takes.
+        self._largest = np.concatenate([largest[0], self.power, largest[1]])
+        self.sizes = np.array([max(self.size_of(tree.buses), 1e-3) for tree in self.trees])
         self._requirements = np.array([study.setting_by_step("reserve", f"{way}_requirement") for way in WAYS])
+
+    def size_of(self, buses: Indices) -> float:
+        """The larger of their load and their capacity to generate, in MW."""
+        here = self._largest * np.isin(self.bus, buses)
+        return float(max(here[self.loads].sum(), here.sum() - here[self.loads].sum()))
 
     def cells(self, table: str, column: str) -> Floats:
         """By scenario, slice, row and step."""
