@@ -6,6 +6,7 @@ import pandas as pd
 from gridhedge.report.charts import MOST_BARS, Chart, by_technology, columns, curves, ranking
 from gridhedge.report.decisions import offer_charts, stage_charts
 from gridhedge.report.equilibria import equilibrium_charts
+from gridhedge.report.local_markets import local_market_charts
 from gridhedge.report.risk import risk_charts
 from gridhedge.report.source import Source
 from gridhedge.report.wording import label, scale
@@ -25,6 +26,7 @@ def sections(source: Source) -> dict[str, list[Chart | None]]:
     return {
         "Decisions": [*offer_charts(source), *stage_charts(source)],
         "Equilibrium": equilibrium_charts(source),
+        "Local markets": local_market_charts(source),
         "Supply": [
             by_technology("Built", "MW", source.built),
             by_technology("Capacity", "MW", source.capacity),

@@ -28,6 +28,13 @@ class Task(NamedTuple):
     scenario: int | None = None
 
 
+class _RankRun(InnerRun):
+    """On any rank, where the time limit is known only to `stopping`."""
+
+    def reason_to_stop(self) -> str | None:
+        return stopping.hear()
+
+
 class Tasks:
     """`done` holds each finished task's result, or under "failure" why a market could not clear."""
 
@@ -129,4 +136,4 @@ def _plan(markets: Markets, gap: float) -> dict[str, Any]:
     bids = days.plant_problem(markets)
     if not markets.system.variant.coupled:
         return days.price_taking_plan(bids)
-    return days.strategic_plan(bids, "lagrangian", InnerRun(Run(), gap))
+    return days.strategic_plan(bids, "lagrangian", _RankRun(Run(), gap))
