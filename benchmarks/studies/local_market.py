@@ -49,7 +49,7 @@ comparison = "{}"
 
 [reserve]
 up_requirement = 30
-down_requirement = 12
+down_requirement = 20
 """
 _LOST_LOAD_COST = 1000
 
@@ -96,7 +96,7 @@ def _generators() -> list[dict[str, object]]:
 
 
 def write(
-    folder: Path, scenario_count: int = 3, hours: int = 24, sensitivities: bool = True, comparison: bool = True
+    folder: Path, scenario_count: int = 2, hours: int = 24, sensitivities: bool = True, comparison: bool = True
 ) -> Path:
     areas, local = ("north", "east", "south", "west"), range(1, 31)
     scenarios = [f"s{number}" for number in range(1, scenario_count + 1)]
@@ -128,7 +128,7 @@ def write(
         "scenarios": [{"name": name, "probability": 1 / scenario_count} for name in scenarios],
         "slices": [{"name": quarter} for quarter in range(1, 5)],
         "sensitivities": [
-            {"name": f"load_{share}", "load_scale": share / 100, "storage": "without"} for share in (40, 60, 80)
+            {"name": f"load_{share}", "load_scale": share / 100, "storage": "without"} for share in (40, 70)
         ]
         + [
             {"name": f"resistance_{share}", "resistance_scale": share / 100, "storage": "without"}
@@ -148,7 +148,7 @@ def write(
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--scenarios", type=int, default=3)
+    parser.add_argument("--scenarios", type=int, default=2)
     parser.add_argument("--hours", type=int, default=24, choices=range(1, 25), metavar="1..24")
     arguments = parser.parse_args()
     write(arguments.folder, arguments.scenarios, arguments.hours)

@@ -1,7 +1,6 @@
 """The offers before a market at one moment. All markets of the chain clear books of one shape."""
 
 from copy import copy
-from functools import cached_property
 
 import numpy as np
 
@@ -14,17 +13,14 @@ _DISCHARGE_PRICE, _WIND_PRICE = 0.02, 0.01
 
 
 class Slots:
-    """Where each asset's offers lie in a book: two for a generator, four for a store, and a load's shedding."""
+    """Where each asset's offers lie in a book: four for a generator or a store, and a load's shedding."""
 
     def __init__(self, system: System) -> None:
-        groups = [*[system.generators] * 2, *[system.stores] * 4, system.loads]
+        groups = [*[system.generators] * 4, *[system.stores] * 4, system.loads]
         self.asset: Indices = np.concatenate(groups)
         slots = np.split(np.arange(len(self.asset)), np.cumsum([len(group) for group in groups])[:-1])
-        self.first, self.second, self.discharge, self.more_discharge, self.charge, self.more_charge, self.shed = slots
-
-    @cached_property
-    def size(self) -> int:
-        return len(self.asset)
+        self.first, self.second, self.emergency_up, self.emergency_down = slots[:4]
+        self.discharge, self.more_discharge, self.charge, self.more_charge, self.shed = slots[4:]
 
 
 class Book:
@@ -36,7 +32,7 @@ class Book:
     def __init__(self, system: System, slots: Slots, when: When) -> None:
         self.when, assets = when, len(system.bus)
         self.base = np.zeros(assets)
-        self.lower, self.upper, self.price = np.zeros((3, slots.size))
+        self.lower, self.upper, self.price = np.zeros((3, len(slots.asset)))
         #: By way and asset. A generator's reserve also needs room within its first offer.
         self.reserve, self.reserve_price = np.zeros((2, len(WAYS), assets))
         self.requirements = np.zeros((len(WAYS), 1 + len(system.trees)))
@@ -78,7 +74,7 @@ def day_ahead_book(system: System, slots: Slots, step: int) -> Book:
 
 
 def freedom(system: System, awards: Floats) -> Floats:
-    """How far each asset may move, by way: whoever offers reserve moves only within the award."""
+    """How far each asset may move, by way: whoever offers reserve is held to the award."""
     return np.where(system.offers_reserve, awards, np.inf)
 
 
@@ -86,10 +82,15 @@ def balancing_book(system: System, slots: Slots, when: When, schedule: Floats, a
     """Rivals offer moves from their schedule, the plant's wind comes as it blows, and the stores keep to schedule."""
     book, (least, available) = Book(system, slots, when), _range(system, when)
     book.base[system.generators] = base = np.clip(schedule[system.generators], least, available)
-    moves = zip(WAYS, (slots.first, slots.second), (1, -1), (available - base, base - least), strict=True)
-    for limit, (way, slot, sign, room) in zip(freedom(system, awards)[:, system.generators], moves, strict=True):
-        most = np.minimum(np.minimum(room, limit), system.at("generators", f"{way}_limit", when))
-        book.offer(slot, sign * most, system.at("generators", f"{way}_cost", when))
+    rooms = [available - base, base - least]
+    up, down = np.minimum(rooms, [system.at("generators", f"{way}_limit", when) for way in WAYS])
+    usual_up, usual_down = np.minimum([up, down], freedom(system, awards)[:, system.generators])
+    up_cost, down_cost = (system.at("generators", f"{way}_cost", when) for way in WAYS)
+    book.offer(slots.first, usual_up, up_cost)
+    book.offer(slots.second, -usual_down, down_cost)
+    # Reserve on a feeder may prove undeliverable. Without this last resort, a surplus would be burnt in false losses.
+    book.offer(slots.emergency_up, up - usual_up, np.maximum(up_cost, system.offer_cap))
+    book.offer(slots.emergency_down, usual_down - down, np.minimum(down_cost, 0))
     _offer_wind(system, slots, book, available[system.wind])
     _hold_stores(system, slots, book, schedule[system.stores])
     return book
@@ -123,6 +124,7 @@ def curtailment_book(system: System, slots: Slots, book: Book, output: Floats, p
     """
     book, (least, available) = book.copy(), _range(system, book.when)
     units = system.generators
+    book.offer(np.append(slots.emergency_up, slots.emergency_down), 0.0, 0.0)
     book.base[units] = accepted = np.clip(output[units], least, available)
     is_local, price = system.feeder[units] >= 0, prices[system.bus[units]]
     up = np.maximum(book.price[slots.first], np.where(is_local, np.maximum(price, system.offer_cap), price))

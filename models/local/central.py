@@ -89,7 +89,7 @@ class Central:
         columns, names = self._template.columns, self._system.study["buses"].names
         for family, text in (
             ("shortage", "{amount} MW of load cannot be served near {bus}. Give the loads a lost_load_cost"),
-            ("excess", "{amount} MW near {bus} has nowhere to go. Lower min_output, or buy more down reserve"),
+            ("excess", "{amount} MW near {bus} has nowhere to go. Lower min_output, or raise down_limit"),
             ("reserve_shortage", "{amount} MW of {way} reserve is missing. Lower the requirement, or add offers"),
         ):
             missed = values[columns[family]]

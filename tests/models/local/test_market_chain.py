@@ -61,6 +61,21 @@ def test_imbalance_prices_are_dual(city, expected, tmp_path):
     assert results["revenue"]["imbalance"].tolist() == pytest.approx(expected, rel=3e-3)
 
 
+def test_reserve_that_a_feeder_cannot_deliver_is_made_up_by_the_grid_and_not_by_false_losses(tmp_path):
+    results = solved(
+        tmp_path,
+        reserve={"down_requirement": 2},
+        generators=[GRID | {"down_reserve_cost": 9}, DIESEL | {"down_reserve_cost": 1}, WIND | {"capacity": 0.1}],
+        loads=[CITY | {"demand": "city"}, farm(4)],
+        scenarios=TWO,
+        series=series(scenario=["low", "high"], city=[48, 52]),
+    )
+    assert results["reserve"]["name"].tolist() == ["diesel"]
+    assert results.audit["cone_gap"] < 1e-4
+    grid = results["dispatch"]["grid"].droplevel(["period", "slice", "step"])
+    assert grid["low"] == pytest.approx(grid[""] - 2, abs=1e-3)
+
+
 def swinging(folder, **changes):
     """The system is short in one half of the hour and long in the other, so its price is 60 and 40, or 40 and 60."""
     keys = {"scenario": ["low", "low", "high", "high"], "slice": ["a", "b"] * 2}
