@@ -127,13 +127,8 @@ def write(
         ],
         "scenarios": [{"name": name, "probability": 1 / scenario_count} for name in scenarios],
         "slices": [{"name": quarter} for quarter in range(1, 5)],
-        "sensitivities": [
-            {"name": f"load_{share}", "load_scale": share / 100, "storage": "without"} for share in (40, 70)
-        ]
-        + [
-            {"name": f"resistance_{share}", "resistance_scale": share / 100, "storage": "without"}
-            for share in (60, 140)
-        ],
+        "sensitivities": [{"name": f"load_{share}", "load_scale": share / 100} for share in (40, 70)]
+        + [{"name": f"resistance_{share}", "resistance_scale": share / 100} for share in (60, 140)],
     }
     if not sensitivities:
         del tables["sensitivities"]

@@ -38,15 +38,14 @@ class Variant:
 def variants(study: Study) -> list[Variant]:
     """The study as it stands comes first."""
     table, compared = study["sensitivities"], study.settings[SECTION]["comparison"] == "all"
-    choices = {"with": (True,), "without": (False,), "both": (True, False)}
-    points = [("", 1.0, 1.0, "both" if compared else "with", "balancing")]
     scales = (table.numbers(f"{name}_scale").tolist() for name in ("load", "resistance"))
-    points += zip(table.names, *scales, table.text("storage"), table.text("through"), strict=True)
+    points = [("", 1.0, 1.0, "balancing"), *zip(table.names, *scales, table.text("through"), strict=True)]
+    choices = (True, False) if compared else (True,)
     return [
-        Variant(name, coupled, has_storage, load, resistance, through == "balancing")
-        for name, load, resistance, storage, through in points
-        for has_storage in choices[storage if len(study["storage"]) else "with"]
-        for coupled in ((True, False) if compared else (True,))
+        Variant(name, coupled, storage, load, resistance, through == "balancing")
+        for name, load, resistance, through in points
+        for storage in (choices if len(study["storage"]) else (True,))
+        for coupled in choices
     ]
 
 

@@ -1,6 +1,7 @@
 """One moment of the chain: the local operators pre-clear and bid, the central one clears, and they clear again."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -45,8 +46,9 @@ class Markets:
         feeder: ExactFeeder = self._feeder(number, bool(request.book.requirements.any()))
         program, matrix = feeder.program(request)
         if exports is not None:
-            columns = program.columns["export"]
-            program.lower[columns] = program.upper[columns] = exports[: columns.stop - columns.start]
+            columns, lower, upper = program.columns["export"], program.lower.copy(), program.upper.copy()
+            lower[columns] = upper[columns] = exports[: columns.stop - columns.start]
+            program = replace(program, lower=lower, upper=upper)
         cones = Cones(matrix, feeder.cone_offset, np.full(len(feeder.cone_offset) // 4, 4))
         name = f"the feeder {self.system.study['feeders'].names[number]} at {self.system.describe(request.book.when)}"
         solver = Conic(program, cones, name, _PRECISION)

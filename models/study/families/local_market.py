@@ -85,7 +85,6 @@ _SENSITIVITIES = (
     NAME,
     Number("load_scale", "Multiplies every load on a feeder.", "", NON_NEGATIVE, 1),
     Number("resistance_scale", "Multiplies the resistance of every feeder line.", "", POSITIVE, 1),
-    Text("storage", "Whether the plant has its storage.", choices=("with", "without", "both"), default="both"),
     Text("through", "The last market to run.", choices=("day_ahead", "balancing"), default="day_ahead"),
 )
 _SLICES = (NAME, Number("steps", "Hours in the study, the same in every row.", "", _STEPS, blank="as the series"))
