@@ -69,7 +69,7 @@ class Reduction:
     def _substituted(
         self, direct: tuple[Indices, Floats], through_network: tuple[Indices, Floats]
     ) -> tuple[Indices, Floats]:
-        factors = self._solve(np.bincount(*through_network, len(self.dependent)), transposed=True)
+        factors = self._solve(np.bincount(*through_network, len(self.dependent)).astype(float), transposed=True)
         row = np.bincount(*direct, len(self.kept)) - self._kept_on_defining @ factors
         places = np.flatnonzero(np.abs(row) >= _ROUNDING)
         return places.astype(np.int32), row[places]

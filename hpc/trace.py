@@ -111,4 +111,6 @@ class Timing:
 
 
 def _work(stored: dict[str, Any]) -> Work:
-    return Work(**stored | {"tasks": {int(task): seconds for task, seconds in stored["tasks"].items()}})
+    work = Work(**stored)
+    work.tasks = {int(task): seconds for task, seconds in work.tasks.items()}
+    return work

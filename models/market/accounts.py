@@ -68,7 +68,7 @@ class Accounts:
         carbon_price = float(study.setting_by_period("carbon", "price")[0]) + cap_price
         amounts = settle(study, self._data, day_ahead, self._expected, carbon_price)
         revenue, cost = (np.sum([amounts[name] for name in names], axis=0) for names in (REVENUES, COSTS))
-        amounts["profit"] = revenue - cost
+        amounts["profit"] = np.asarray(revenue - cost)
         amounts["loss"] = np.maximum(-amounts["profit"], 0.0)
         assets = {
             "table": [table for table in TABLES for _ in study[table].names],

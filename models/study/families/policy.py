@@ -27,7 +27,7 @@ _BUILDS_IN_MWH = tuple(
     for column in merge(expansion.FAMILY.tables)["storage"].columns
     if isinstance(column, Number)
 )
-_RESERVOIRS = (
+_RESERVOIRS: tuple[Number | Text, ...] = (
     NAME,
     Text("storage", "The store whose energy it holds, beyond `hours` × capacity.", required=True, refers_to="storage"),
     Number("capacity", "Existing room.", "MWh", NON_NEGATIVE, 0, BY_PERIOD),
