@@ -92,7 +92,9 @@ class BranchingPhase(IntegerPhase):
             return
         mean = self._consensus.mean
         self._raise(branch)
-        if self._is_promising(estimate):
+        # A plan costs several visits, so none is made if one more visit should settle the branch.
+        is_nearly_settled = needed < np.inf and needed - branch.bound <= branch.bound - before
+        if not is_nearly_settled and self._is_promising(estimate):
             self._try(mean)
         if needed == np.inf:
             self._split(branch, mean)
