@@ -6,6 +6,7 @@ networks, loads or scenarios, so those are stand-ins.
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -38,8 +39,8 @@ _LOCAL_UNITS = (
 _BACKUP = {"name": "diesel_18", "bus": "f18", "capacity": 4, "marginal_cost": 180, "up_cost": 200, "down_cost": 144}
 #: A trunk runs from the substation to bus 19. These laterals leave it.
 _LATERALS = {20: 2, 24: 4, 28: 6}
-_DAY = (0.5, 0.46, 0.44, 0.44, 0.46, 0.54, 0.68, 0.8, 0.82, 0.8, 0.78, 0.78)
-_DAY += (0.76, 0.75, 0.76, 0.8, 0.9, 1.0, 1.0, 0.96, 0.88, 0.78, 0.66, 0.56)
+_DAY = [0.5, 0.46, 0.44, 0.44, 0.46, 0.54, 0.68, 0.8, 0.82, 0.8, 0.78, 0.78]
+_DAY += [0.76, 0.75, 0.76, 0.8, 0.9, 1.0, 1.0, 0.96, 0.88, 0.78, 0.66, 0.56]
 _SETTINGS = """model = "local_market"
 
 [local_market]
@@ -103,7 +104,7 @@ def write(
     load = {"lost_load_cost": _LOST_LOAD_COST}
     store = {"name": "store_19", "bus": "f19", "capacity": 5, "hours": 4, "owner": "plant"}
     store |= {"charge_efficiency": 0.8, "discharge_efficiency": 0.8, "up_reserve_cost": 7.5, "down_reserve_cost": 7.5}
-    tables: dict[str, list[dict[str, object]]] = {
+    tables: dict[str, list[Any]] = {
         "buses": [{"name": area} for area in areas] + [{"name": f"f{bus}", "feeder": "town"} for bus in local],
         "lines": [
             {"name": f"{start}_{end}", "from_bus": start, "to_bus": end, "capacity": 100, "reactance": 0.1}

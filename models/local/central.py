@@ -58,7 +58,7 @@ class Central:
         # The weights of a feeder's plans, which are added to its row later, sum to 1.
         model.no_plan = pyo.Var(bounds=(0, 0))
         model.mix = pyo.Constraint(range(len(system.trees) * coupled), rule=lambda _, feeder: model.no_plan == 1)
-        (penalty,) = inputs.add((1,), lambda data: _PENALTY * _dearest(system, data.book))
+        (penalty,) = inputs.add((1,), lambda data: np.array([_PENALTY * _dearest(system, data.book)]))
         missed = [*model.excess.values(), *model.shortage.values(), *model.reserve_shortage.values()]
         model.cost = pyo.Objective(expr=pyo.quicksum([*offers.costs, *(penalty * amount for amount in missed)]))
         self._template = Template(model, inputs)

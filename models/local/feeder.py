@@ -114,7 +114,7 @@ class Feeder:
             k for k in own if system.reactive_ratio[np.setdiff1d(self._assets[at == tree.buses[k]], system.loads)].any()
         ]
         most = self._inputs.add(
-            (len(own),), lambda data: np.bincount(system.bus, data.book.reactive, len(buses))[tree.buses]
+            (len(own),), lambda data: np.bincount(system.bus, data.book.reactive, len(buses))[tree.buses].astype(float)
         )
         block.support = pyo.Var(supported, bounds=lambda _, k: (-most[k], most[k]))
 

@@ -113,8 +113,10 @@ def _offers(system: System, day_ahead: Readings) -> ResultTable:
                 ("energy", day_ahead["offered"][slot, step], day_ahead["offer_price"][slot, step]) for slot in slots
             ]
             for way, name in enumerate(WAYS):
-                reserve = (day_ahead[column][way, asset, step] for column in ("reserve_offered", "reserve_offer_price"))
-                offers.append((f"{name}_reserve", *reserve))
+                amount, price = (
+                    day_ahead[column][way, asset, step] for column in ("reserve_offered", "reserve_offer_price")
+                )
+                offers.append((f"{name}_reserve", amount, price))
             rows += [(step + 1, *names[asset], *offer) for offer in offers if abs(offer[1]) > 1e-7]
     units = {"step": "", "table": "", "name": "", "product": "", "quantity": "MW", "price": "$/MWh"}
     return ResultTable.from_rows(units, rows, exported=True)

@@ -41,7 +41,7 @@ class RollingPlan:
             self._add(interval, scenario)
         for (scenario, store), last in np.ndenumerate(self.level[-1]):
             missing = builder.column(0, np.inf, system.probabilities[scenario] * system.offer_cap)
-            builder.row([(int(last), 1), (missing, 1)], lower=system.initial_level[store])
+            builder.row([(int(last), 1), (missing, 1)], lower=float(system.initial_level[store]))
         self.program = builder.program()
 
     def _row(self, entries: list[tuple[int, float]], lower: float = -np.inf, upper: float = np.inf) -> int:

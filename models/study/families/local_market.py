@@ -16,6 +16,7 @@ from gridhedge.models.study.schema import (
     NON_NEGATIVE,
     POSITIVE,
     POSITIVE_SHARE,
+    Column,
     Family,
     Layout,
     Number,
@@ -49,7 +50,7 @@ _SETTINGS = (
         default="all",
     ),
 )
-_FEEDERS = (
+_FEEDERS: tuple[Column, ...] = (
     NAME,
     Text("bus", "The transmission bus on which it hangs.", required=True, refers_to="buses"),
     Number("base_voltage", "Nominal voltage, line to line.", "kV", POSITIVE, required=True),
