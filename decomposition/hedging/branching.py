@@ -53,7 +53,7 @@ class BranchingPhase(IntegerPhase):
     _premium = 0.0
 
     def snapshot(self) -> dict[str, Any]:
-        branches = self._branches and [vars(branch) for branch in self._branches]
+        branches = None if self._branches is None else [vars(branch) for branch in self._branches]
         return super().snapshot() | {"branches": branches, "premium": self._premium}
 
     def restore(self, saved: Mapping[str, Any]) -> None:

@@ -26,7 +26,7 @@ class Consensus:
         #: The mean of the whole first stage.
         self.mean = np.clip(program.start, program.first_stage.lower, program.first_stage.upper)
         self.weights = np.zeros((count, self._size))
-        self.link_prices: Floats = program.links.first_price * program.links.priced[links]
+        self.link_prices: Floats = np.where(program.links.priced[links], program.links.first_price, 0.0)
         self.link_targets = np.zeros((count, len(links)))
         #: None until the scenarios have been solved once, each on its own.
         self.rho: Rho | None = None
