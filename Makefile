@@ -13,7 +13,7 @@ test: .venv/installed
 	$(BIN)/pytest -q -n 2 -m "not slow"
 
 test-slow: .venv/installed
-	$(BIN)/pytest -q -m slow
+	$(BIN)/pytest -q -n 2 -m slow
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -36,9 +36,9 @@ def describe(folder: Path) -> list[str]:
     if saved is not None:
         history = saved["history"].tolist()
         lines += ["", f"Checkpoint: iteration {len(history)}, {_duration(time.time() - saved['written_at'])} ago."]
-        lines += _history_table(history)
+        lines += _history_table(history, saved["maximises"])
         if checkpoints.are_unfinished:
-            lines.append(trend(history, saved["about"]["options"]["gap"]))
+            lines.append(trend(history, saved["about"]["options"]["gap"], saved["maximises"]))
             lines += ["To go on, repeat the command with --resume."] if is_over else []
     elif not is_over:
         lines.append("There is no checkpoint yet.")
@@ -63,9 +63,9 @@ def read_result(folder: Path) -> dict[str, Any] | None:
         raise InputError(f"{folder / RESULT_JSON} is damaged. Solve the study again.") from None
 
 
-def trend(history: list[list[float]], wanted_gap: float) -> str:
+def trend(history: list[list[float]], wanted_gap: float, maximises: bool = False) -> str:
     """From rows of (lower, upper, seconds). It takes the gap to keep shrinking as it did over the last third."""
-    known = [(relative_gap(lower, upper), seconds) for lower, upper, seconds in history]
+    known = [(relative_gap(lower, upper, maximises), seconds) for lower, upper, seconds in history]
     known = [(gap, seconds) for gap, seconds in known if math.isfinite(gap)]
     if len(known) < 3:
         return "Trend: too few iterations with both bounds to tell."
@@ -80,11 +80,11 @@ def trend(history: list[list[float]], wanted_gap: float) -> str:
     return f"Trend: the gap halves every {_duration(halving)}. At that rate {wanted_gap:.4%} is {_duration(left)} away."
 
 
-def _history_table(history: list[list[float]]) -> list[str]:
+def _history_table(history: list[list[float]], maximises: bool) -> list[str]:
     rows = [["iteration", "lower bound", "upper bound", "gap", "time"]]
     for number in sorted({math.ceil(len(history) * step / _ROWS) for step in range(1, _ROWS + 1)} - {0}):
         lower, upper, seconds = history[number - 1]
-        gap = relative_gap(lower, upper)
+        gap = relative_gap(lower, upper, maximises)
         bounds = (f"{bound:,.2f}" if math.isfinite(bound) else "-" for bound in (lower, upper))
         rows.append([str(number), *bounds, f"{gap:.4%}" if gap < 10 else "-", _duration(seconds)])
     return aligned(rows)

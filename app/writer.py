@@ -45,9 +45,7 @@ class Conclusion:
 
     @property
     def gap(self) -> float:
-        if self.objective is not None and self.objective != self.upper:
-            return relative_gap(-self.upper, -self.lower)
-        return relative_gap(self.lower, self.upper)
+        return relative_gap(self.lower, self.upper, maximises=self.objective not in (None, self.upper))
 
 
 class ResultWriter:
@@ -200,7 +198,7 @@ def _known(value: float) -> float | None:
 
 def _history(run: Run) -> ResultTable:
     rows = [
-        (number, step.lower, step.upper, relative_gap(step.lower, step.upper), step.seconds)
+        (number, step.lower, step.upper, relative_gap(step.lower, step.upper, run.maximises), step.seconds)
         for number, step in enumerate(run.history, 1)
     ]
     return ResultTable.from_rows(

@@ -33,8 +33,10 @@ class Status(StrEnum):
     UNBOUNDED = "unbounded"
 
 
-def relative_gap(lower: float, upper: float) -> float:
-    """(upper − lower) / |upper|; infinite while a bound is unknown."""
+def relative_gap(lower: float, upper: float, maximises: bool = False) -> float:
+    """(upper − lower) / |objective|, which is the upper bound unless it `maximises`. Infinite while one is unknown."""
+    if maximises:
+        lower, upper = -upper, -lower
     if not (math.isfinite(lower) and math.isfinite(upper)):
         return math.inf
     if upper - lower <= SMALLEST_GAP:
@@ -66,6 +68,8 @@ class Run:
     resumed: dict[str, Any] | None = field(default=None, init=False)
     #: The method in use, once known.
     method: str = field(default="", init=False)
+    #: Whether the objective is a profit, and so the lower bound.
+    maximises: bool = field(default=False, init=False)
     _checkpoints: Checkpoints | None = field(default=None, init=False)
     _digest: str = field(default="", init=False)
     #: How many iterations the earlier runs made, and how long they took to their last checkpoint.
@@ -141,7 +145,7 @@ class Run:
         history = np.array([(step.lower, step.upper, step.seconds) for step in self.history]).reshape(-1, 3)
         seconds = self._earlier_seconds + self.seconds
         about = {"method": self.method, "digest": self._digest, "history": history, "seconds": seconds}
-        self._checkpoints.save(about | {"state": state}, began)
+        self._checkpoints.save(about | {"maximises": self.maximises, "state": state}, began)
 
     def record(self, lower: float, upper: float, remark: str = "") -> None:
         """End an iteration. The bounds must hold for the model as stated; one not yet known is infinite."""
@@ -149,7 +153,7 @@ class Run:
             log.info("%9s %20s %20s %10s %9s", "iteration", "lower bound", "upper bound", "gap", "seconds")
         seconds = self._earlier_seconds + self.seconds
         self.history.append(Iteration(min(lower, upper), upper, seconds))
-        gap = relative_gap(lower, upper)
+        gap = relative_gap(lower, upper, self.maximises)
         bounds = (f"{bound:,.2f}" if math.isfinite(bound) else "-" for bound in (min(lower, upper), upper))
         shown_gap = "-" if math.isinf(gap) else f"{gap:.4%}" if gap < 10 else ">1000%"
         line = "{:9d} {:>20} {:>20} {:>10} {:9.1f}".format(len(self.history), *bounds, shown_gap, seconds)

@@ -53,6 +53,7 @@ def solve(study: Study, options: Options, run: Run, writer: ResultWriter) -> Con
     model = Bidding(study)
     method, reason = _choose(model, options.method, run)
     run.use_method(method)
+    run.maximises = True
     log.info("Method: %s (%s)", method, reason)
     doing("clearing the markets at cost")
     at_cost = clear_at_cost(model)

@@ -62,6 +62,7 @@ def solve(study: Study, options: Options, run: Run, writer: ResultWriter) -> Con
         choices = " or ".join(lagrangian.METHODS)
         raise InputError(f"The method {options.method!r} cannot solve a local market. Choose auto, {choices}.")
     run.use_method(method := "lagrangian" if options.method == "auto" else options.method)
+    run.maximises = True
     log.info("Method: %s (for the plant's bids)", method)
     state = run.resumed or {"search": None, "done": {"0": {}}}
     done: Done = state["done"]
@@ -91,7 +92,7 @@ def solve(study: Study, options: Options, run: Run, writer: ResultWriter) -> Con
 
 
 def _gap(bids: dict[str, Any]) -> float:
-    return relative_gap(-bids["bound"], -bids["profit"])
+    return relative_gap(bids["profit"], bids["bound"], maximises=True)
 
 
 def _conclusion(accounts: Accounts, run: Run, writer: ResultWriter, stop: str) -> Conclusion:
