@@ -10,6 +10,7 @@ from gridhedge.decomposition.linear import Flags, Floats, Indices, LinearProgram
 from gridhedge.decomposition.program import Block, Links
 from gridhedge.decomposition.reduction import Reduction
 from gridhedge.decomposition.solvers.highs import Ending, Highs, SolverError
+from gridhedge.hpc import stopping
 
 _TOLERANCE = 1e-7
 #: A block that misses feasibility by less than this in all is solved to this tolerance. The audit shows the miss.
@@ -17,6 +18,8 @@ _MARGINAL_VIOLATION = 2e-6
 #: Lazy rows and columns leave the hot model after this many solves without use.
 _IDLE_SOLVES = 4
 _DEVEX = 1
+#: From this many working columns a solve can take seconds, so it listens for a stop.
+_SLOW_COLUMNS = 10_000
 
 
 @dataclass
@@ -76,7 +79,9 @@ class BlockSolver:
         stage = _Stage(self, shared, budgets, prices)
         highs = self._load(stage)
         while True:
-            ending = highs.solve()
+            ending = highs.solve(np.inf if len(self._columns) >= _SLOW_COLUMNS else None)
+            if ending is Ending.LIMIT:
+                raise stopping.StoppedError(stopping.reason())
             if ending is Ending.OPTIMAL:
                 answer = self._accept_or_grow(highs, stage)
             elif ending is Ending.INFEASIBLE:

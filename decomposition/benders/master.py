@@ -67,9 +67,7 @@ class Master:
         self._load(self._seen + np.flatnonzero(cuts.idle[self._seen :] <= _IDLE_IN_MODEL))
         self._seen = len(cuts)
         while True:
-            size = self._base_rows + len(self._loaded)
-            self._highs.set_options(simplex_iteration_limit=_SPARE_PIVOTS + _PIVOTS_A_ROW * size)
-            ending = self._highs.solve()
+            ending = self._highs.solve(pivots=_SPARE_PIVOTS + _PIVOTS_A_ROW * (self._base_rows + len(self._loaded)))
             absent = np.ones(len(cuts), dtype=bool)
             absent[self._loaded] = False
             if ending is Ending.OPTIMAL:

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from gridhedge.decomposition.benders.cuts import Cuts
 from gridhedge.decomposition.benders.rounding import distance_program
 from gridhedge.decomposition.benders.space import Space
-from gridhedge.decomposition.linear import Flags, Floats, Indices, LinearProgram, no_indices
+from gridhedge.decomposition.linear import Flags, Floats, Indices, LinearProgram, excess, no_indices
 from gridhedge.decomposition.solvers.highs import Ending, Highs
 from gridhedge.decomposition.solvers.nearest import nearest_point
 
@@ -53,10 +53,9 @@ class Projection:
         return self._nearest(self._with_rays(region, centre), centre, metric)
 
     def _nearest(self, region: LinearProgram, centre: Floats, metric: Floats) -> Floats | None:
-        miss = region.violation(centre)
-        if miss <= _TOLERANCE * np.abs(centre).max(initial=1.0):
+        if self._is_inside(region, centre):
             return centre
-        resting = self._resting(centre)
+        miss, resting = region.violation(centre), self._resting(centre)
         # Distance is blind to cost, so columns that seldom leave zero do so only if there is no other way.
         for held in (resting, no_indices()) if len(resting) else (resting,):
             if self._is_large:
@@ -166,7 +165,15 @@ class Projection:
         plain = replace(
             region, matrix=region.matrix[own], row_lower=region.row_lower[own], row_upper=region.row_upper[own]
         )
-        return point if plain.violation(point) <= _TOLERANCE * np.abs(point).max(initial=1.0) else None
+        return point if self._is_inside(plain, point) else None
+
+    def _is_inside(self, region: LinearProgram, point: Floats) -> bool:
+        """A large budget excuses a miss only of the rows that it is in."""
+        size = np.abs(point[: self._space.first_size]).max(initial=1.0)
+        rows = excess(region.matrix @ point, region.row_lower, region.row_upper)
+        bounds = excess(point, region.lower, region.upper)
+        sizes = np.concatenate([abs(region.matrix) @ np.abs(point), np.abs(point)])
+        return bool((np.concatenate([rows, bounds]) <= _TOLERANCE * np.maximum(sizes, size)).all())
 
 
 def _nearest_holding(

@@ -38,7 +38,6 @@ class ReducedModel:
         bounds = program.lower[reduction.kept], program.upper[reduction.kept]
         working = LinearProgram(reduction.costs(program.cost), *bounds, *self._rows(self._limits))
         self._highs = Highs(working, name, presolve="off", simplex_dual_edge_weight_strategy=_DEVEX)
-        self.set_options = self._highs.set_options
 
     def set_bounds(self, columns: Indices, lower: Floats, upper: Floats) -> None:
         self._highs.set_bounds(np.searchsorted(self._reduction.kept, columns), lower, upper)
@@ -53,8 +52,8 @@ class ReducedModel:
         self._highs.delete_rows(positions)
         self._limits = np.delete(self._limits, positions)
 
-    def solve(self) -> Ending:
-        while (ending := self._highs.solve()) is not Ending.INFEASIBLE:
+    def solve(self, pivots: int) -> Ending:
+        while (ending := self._highs.solve(pivots=pivots)) is not Ending.INFEASIBLE:
             limits = np.flatnonzero(self._absent & self._broken() if ending is Ending.OPTIMAL else self._absent)
             if not len(limits):
                 break

@@ -23,6 +23,8 @@ from gridhedge.decomposition.integer.block import Effort
 from gridhedge.decomposition.linear import Floats
 from gridhedge.decomposition.program import Program
 from gridhedge.decomposition.reduction import Reductions
+from gridhedge.decomposition.solvers.highs import Ending
+from gridhedge.hpc.errors import GridhedgeError
 from gridhedge.hpc.progress import doing
 from gridhedge.hpc.team import Rank
 
@@ -50,6 +52,7 @@ class HotBundle(PersistentSolver):
     bundle: Bundle
     effort: Effort | None
     reply: Reply
+    failure: GridhedgeError | None = None
 
     def __init__(self, **_: Any) -> None:
         self.options: dict[str, Any] = {}
@@ -80,7 +83,10 @@ class HotBundle(PersistentSolver):
             rho = np.append(_read(self.rho), terms.proximal.rho[len(self.rho) :])
             proximal = replace(terms.proximal, centre=centre, rho=rho)
         weights = np.append(_read(self.weights), terms.link_prices)
-        self.reply = self.bundle.solve(weights, proximal, terms.limits, self.effort)
+        try:
+            self.reply = self.bundle.solve(weights, proximal, terms.limits, self.effort)
+        except GridhedgeError as error:  # mpi-sppy would print it.
+            self.reply, self.failure = Reply(Ending.LIMIT, -np.inf), error
         # The leader reads the true ending from the reply: mpi-sppy would raise on one rank and leave the rest waiting.
         results = SolverResults()
         results.solver.termination_condition = TerminationCondition.other
@@ -138,6 +144,9 @@ class Hub:
             plugin.take(terms, number)
             plugin.effort = effort and effort.after(began, len(self._plugins) - len(replies))
             ph.solve_one(None, str(number), ph.local_scenarios[str(number)])
+            failure, plugin.failure = plugin.failure, None
+            if failure is not None:
+                raise failure
             replies[number] = plugin.reply
         return replies
 

@@ -13,6 +13,8 @@ from gridhedge.decomposition.program import Program
 #: Unless asked, scenarios are bundled down to this many bundles, or one a rank, of at most this many columns.
 _FEWEST_BUNDLES = 8
 _MOST_COLUMNS, _MOST_INTEGER_COLUMNS = 60_000, 2_000
+#: A scenario larger than a bundle may be is split, if it can be, into pieces of about this many columns.
+_PIECE_COLUMNS = 30_000
 #: In `Layout.holders`: the link runs across bundles.
 ACROSS = -1
 
@@ -41,18 +43,37 @@ def has_large_milps(program: Program) -> bool:
     return _scenario_columns(program) > _MOST_INTEGER_COLUMNS
 
 
-def bundle_count(program: Program, scenarios_per_bundle: int | None, ranks: int) -> int:
+def _alike(blocks: Indices, outlines: Sequence[Outline]) -> list[list[int]]:
+    """The blocks that see the same decisions, such as the slices of a period."""
+    groups: dict[bytes, list[int]] = {}
+    for block in blocks.tolist():
+        groups.setdefault(outlines[block].shared.tobytes(), []).append(block)
+    return list(groups.values())
+
+
+def _split(blocks: Indices, outlines: Sequence[Outline], count: int) -> list[Indices]:
+    """Each piece sees every decision, so it can stand for a scenario: any grouping of blocks gives the same optimum."""
+    groups = _alike(blocks, outlines)
+    return [np.sort(np.concatenate([group[first::count] for group in groups])) for first in range(count)]
+
+
+def bundle_count(program: Program, outlines: Sequence[Outline], scenarios_per_bundle: int | None, ranks: int) -> int:
     """Bundles agree sooner than scenarios and share one first stage, but a large one is slow, as a MILP above all."""
-    scenarios = len(program.scenario_groups())
+    scenarios, columns = len(program.scenario_groups()), _scenario_columns(program)
     if scenarios_per_bundle is not None:
         return math.ceil(scenarios / scenarios_per_bundle)
     most = _MOST_INTEGER_COLUMNS if len(program.block(0).program.integers) else _MOST_COLUMNS
-    size = max(min(scenarios // max(_FEWEST_BUNDLES, ranks), int(most / _scenario_columns(program))), 1)
+    if columns > _MOST_COLUMNS:
+        most_pieces = min(len(group) for blocks in program.scenario_groups() for group in _alike(blocks, outlines))
+        return scenarios * min(most_pieces, math.ceil(columns / _PIECE_COLUMNS))
+    size = max(min(scenarios // max(_FEWEST_BUNDLES, ranks), int(most / columns)), 1)
     return math.ceil(scenarios / size)
 
 
 def lay_out(program: Program, outlines: Sequence[Outline], count: int) -> Layout:
     scenarios, links = program.scenario_groups(), program.links
+    if count > len(scenarios):
+        scenarios = [piece for blocks in scenarios for piece in _split(blocks, outlines, count // len(scenarios))]
     # Dealing in turn mixes unlike scenarios, which makes the bundles alike and so quick to agree.
     bundles = [np.concatenate(scenarios[first::count]) for first in range(count)]
     probabilities = np.array([program.weights[blocks].sum() for blocks in bundles]) / program.weights.sum()

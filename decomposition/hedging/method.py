@@ -62,7 +62,9 @@ class Hedging:
         branches = self._incumbent is not None and has_large_milps(program)
         self._relaxed_share = _SHARE_BEFORE_BRANCHING if branches else _RELAXED_SHARE
         self._has_integers = self._incumbent is not None or len(program.first_stage.integers) > 0
-        count = saved.get("bundles") or bundle_count(program, run.scenarios_per_bundle, run.team.size)
+        count = saved.get("bundles") or bundle_count(
+            program, evidence.outlines, run.scenarios_per_bundle, run.team.size
+        )
         self._layout = layout = lay_out(program, evidence.outlines, count)
         log.info("Hedging %d scenarios in %d bundles.", len(program.scenario_groups()), count)
         pool, self._consensus = BundlePool(program, layout, run.team), Consensus(program, layout)

@@ -119,33 +119,32 @@ class Highs:
         if basis.valid:
             self._check(self._solver.setBasis(basis))
 
-    def solve(self, seconds: float | None = None) -> Ending:
-        """Given `seconds`, even infinitely many, it ends with LIMIT after them or when the run stops; else never."""
+    def solve(self, seconds: float | None = None, pivots: int | None = None) -> Ending:
+        """Given `seconds`, even infinitely many, it ends with LIMIT after them or when the run stops; else never.
+
+        After so many `pivots`, a hot solve is given up for a clean one.
+        """
         if seconds is None:
-            return self._solve(np.inf)
+            return self._solve(np.inf, pivots)
         self._solver.setCallback(_interrupt_if_stopping, None)
         for interrupt in _INTERRUPTS:
             self._solver.startCallback(interrupt)
         try:
-            return self._solve(seconds)
+            return self._solve(seconds, pivots)
         finally:
             self._solver.setCallback(None, None)
 
-    def _solve(self, seconds: float) -> Ending:
+    def _solve(self, seconds: float, pivots: int | None) -> Ending:
         # The time limit of an LP counts every earlier run of this model as well.
         spent = 0.0 if self._has_integers else self._solver.getRunTime()
         self.set_options(time_limit=spent + max(float(seconds), 0.0))
-        ending = self._run()
+        ending = self._run_with({} if pivots is None else {"simplex_iteration_limit": pivots})
         is_stalled = ending is None and self._solver.getModelStatus() == _STATUS.kIterationLimit
         for options in reversed(_RETRIES) if is_stalled else _RETRIES:
             if ending is not None:
                 break
-            options = options | {"simplex_iteration_limit": highspy.kHighsIInf}
-            usual = {name: self._solver.getOptionValue(name)[1] for name in options}
             self._solver.clearSolver()
-            self.set_options(**options)
-            ending = self._run()
-            self.set_options(**usual)
+            ending = self._run_with(options)
         if ending is None:
             status = self._solver.modelStatusToString(self._solver.getModelStatus())
             error = SolverError(
@@ -154,6 +153,13 @@ class Highs:
             )
             error.evidence = (f"{self.name}.mps", self._as_mps())
             raise error
+        return ending
+
+    def _run_with(self, options: dict[str, Any]) -> Ending | None:
+        usual = {name: self._solver.getOptionValue(name)[1] for name in options}
+        self.set_options(**options)
+        ending = self._run()
+        self.set_options(**usual)
         return ending
 
     def _as_mps(self) -> bytes:

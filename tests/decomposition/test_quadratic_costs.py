@@ -6,7 +6,7 @@ import numpy as np
 import pyomo.core as pyo
 import pytest
 import scipy.sparse as sp
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from gridhedge.decomposition import methods
@@ -84,6 +84,7 @@ class Curved(Expansion):
 
 @settings(max_examples=6)
 @given(seed=st.integers(0, 10**6), must_serve=st.booleans())
+@example(seed=99999, must_serve=False)  # Its budgets dwarf its builds.
 def test_benders_agrees_with_the_extensive_form(tmp_path_factory, seed, must_serve):
     study = read_study(random_expansion(tmp_path_factory.mktemp("study"), seed, must_serve=must_serve))
     whole, split = solved(Curved(study), "extensive", 1e-7), solved(Curved(study), "benders", 1e-4)
