@@ -43,6 +43,10 @@ def has_large_milps(program: Program) -> bool:
     return _scenario_columns(program) > _MOST_INTEGER_COLUMNS
 
 
+def has_large_scenarios(program: Program) -> bool:
+    return _scenario_columns(program) > _MOST_COLUMNS
+
+
 def _alike(blocks: Indices, outlines: Sequence[Outline]) -> list[list[int]]:
     """The blocks that see the same decisions, such as the slices of a period."""
     groups: dict[bytes, list[int]] = {}
@@ -63,7 +67,7 @@ def bundle_count(program: Program, outlines: Sequence[Outline], scenarios_per_bu
     if scenarios_per_bundle is not None:
         return math.ceil(scenarios / scenarios_per_bundle)
     most = _MOST_INTEGER_COLUMNS if len(program.block(0).program.integers) else _MOST_COLUMNS
-    if columns > _MOST_COLUMNS:
+    if has_large_scenarios(program):
         most_pieces = min(len(group) for blocks in program.scenario_groups() for group in _alike(blocks, outlines))
         return scenarios * min(most_pieces, math.ceil(columns / _PIECE_COLUMNS))
     size = max(min(scenarios // max(_FEWEST_BUNDLES, ranks), int(most / columns)), 1)

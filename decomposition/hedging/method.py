@@ -13,7 +13,7 @@ from gridhedge.decomposition.hedging.bundle_pool import BundlePool
 from gridhedge.decomposition.hedging.consensus import Consensus
 from gridhedge.decomposition.hedging.evidence import Evidence
 from gridhedge.decomposition.hedging.integer_phase import IntegerPhase
-from gridhedge.decomposition.hedging.layout import bundle_count, has_large_milps, lay_out
+from gridhedge.decomposition.hedging.layout import bundle_count, has_large_milps, has_large_scenarios, lay_out
 from gridhedge.decomposition.hedging.relaxed_phase import RelaxedPhase
 from gridhedge.decomposition.inner_run import InnerRun
 from gridhedge.decomposition.integer import method as integer_benders
@@ -68,7 +68,7 @@ class Hedging:
         self._layout = layout = lay_out(program, evidence.outlines, count)
         log.info("Hedging %d scenarios in %d bundles.", len(program.scenario_groups()), count)
         pool, self._consensus = BundlePool(program, layout, run.team), Consensus(program, layout)
-        self._relaxed = RelaxedPhase(pool, self._consensus, evidence)
+        self._relaxed = RelaxedPhase(pool, self._consensus, evidence, has_large_scenarios(program))
         phase = BranchingPhase if branches else IntegerPhase
         self._integer = phase(program, run, pool, self._consensus, evidence, self._incumbent)
         self._is_relaxed = saved.get("is_relaxed", True)
