@@ -121,7 +121,7 @@ class Benders:
         try:
             while not self._is_closed() and not (reason := run.reason_to_stop() or self._choose_trial()):
                 if not self._is_closed():
-                    self._iterate()
+                    self._iterate(anticipates=self._cuts.slopes.nnz >= _SLOW_MASTER)
                 is_relaxed = len(self._integers) and self._descent.integers is None
                 remark = f"relaxed gap {self._descent.gap:.4%}" if is_relaxed and self._descent.gap < 10 else ""
                 run.record(self._lower, self._upper, remark)
@@ -176,12 +176,13 @@ class Benders:
                 raise self._infeasible()
         descent.point = point if nearest is None else nearest
 
-    def _iterate(self) -> None:
+    def _iterate(self, anticipates: bool = False) -> None:
+        """It may anticipate the next step only if the cuts stay as they are until then."""
         descent = self._descent
         self._master.age(forget=descent.integers is None)
         self._try(descent.point, descent.prices)
         descent.trials += 1
-        if self._cuts.slopes.nnz >= _SLOW_MASTER:
+        if anticipates:
             # The other ranks are asleep meanwhile, so a second thread finds a core.
             descent.anticipate(self._projection, in_background=self._run.team.size > 1)
         self._bound()

@@ -1,10 +1,13 @@
 """Hedging against the extensive form and SciPy, on seeded random programs."""
 
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from gridhedge.decomposition.hedging import layout
 from support.programs import Listed, linear, optimum, random_units, solve_program
 from support.random_markets import random_market, write_market
 from support.random_studies import random_expansion
@@ -37,6 +40,17 @@ def test_random_expansion_studies(tmp_path_factory, seed, lumpy, must_serve):
 def test_random_markets_in_bundles_of_any_size(tmp_path_factory, seed, must_serve, size):
     folder = write_market(tmp_path_factory.mktemp("study"), random_market(seed, must_serve=must_serve))
     check_agreement(folder, 1e-3, scenarios_per_bundle=size)
+
+
+def test_large_scenarios_are_split_and_start_from_a_rough_plan(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(layout, "_MOST_COLUMNS", 1)
+    monkeypatch.setattr(layout, "_PIECE_COLUMNS", 1)
+    caplog.set_level("INFO", "gridhedge")
+    for seed in range(6):
+        check_agreement(random_expansion(tmp_path / str(seed), seed, seed % 3 == 1, seed % 2 == 1), 1e-3)
+    counts = re.findall(r"Hedging (\d+) scenarios in (\d+) bundles", caplog.text)
+    assert any(int(bundles) > int(scenarios) for scenarios, bundles in counts)
+    assert "to find a start" in caplog.text
 
 
 @pytest.mark.slow
