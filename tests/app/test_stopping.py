@@ -73,8 +73,10 @@ def test_a_second_run_is_kept_out_of_the_folder(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_short_fault_drill_loses_nothing():
+@pytest.mark.parametrize("method", ["benders", "ph"])
+def test_a_short_fault_drill_loses_nothing(method):
     drill = [sys.executable, "-m", "benchmarks.fault_drill", "--kills", "4", "--seed", "1", "--ranks", "2"]
+    drill += ["--method", method]
     done = subprocess.run(drill, cwd=ROOT, capture_output=True, text=True, timeout=600, check=False)
     assert "Passed: 4 kills" in done.stdout, done.stdout + done.stderr
 

@@ -13,7 +13,7 @@ _KINDS = ("--net", "--mount", "--uts")
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", ["benders"])
+@pytest.mark.parametrize("method", ["benders", "ph"])
 def test_ranks_need_no_shared_memory_or_folder(tmp_path, method):
     require_namespaces(*_KINDS)
     if not shutil.which("ip", path=os.environ["PATH"] + ":/usr/sbin:/sbin"):

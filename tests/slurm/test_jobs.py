@@ -24,7 +24,7 @@ pytestmark = pytest.mark.skipif(
     reason="there is no test cluster: as root, run `slurm/test_cluster.sh with .venv/bin/pytest tests/slurm`",
 )
 
-METHODS = ["benders"]
+METHODS = ["benders", "ph"]
 _AWKWARD = "it's $(false) 100%j"
 
 
