@@ -24,7 +24,8 @@ pytestmark = pytest.mark.skipif(
     reason="there is no test cluster: as root, run `slurm/test_cluster.sh with .venv/bin/pytest tests/slurm`",
 )
 
-METHODS = ["benders", "ph"]
+#: With the seconds by which each iteration is slowed, so that a run takes about 100 s.
+METHODS = {"benders": 3, "ph": 1}
 _AWKWARD = "it's $(false) 100%j"
 
 
@@ -55,7 +56,7 @@ def too_short(tmp_path_factory):
     folders = {method: tmp_path_factory.mktemp(method) / _AWKWARD for method in METHODS}
     for method, out in folders.items():
         options = ["--ranks", "2", "--time", "00:01:00", "--method", method, "--gap", "1e-6"]
-        assert submit("submit", out, *options, iteration_seconds=3) == 0
+        assert submit("submit", out, *options, iteration_seconds=METHODS[method]) == 0
     return folders
 
 
