@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import sysconfig
@@ -165,7 +166,8 @@ def listen_to_parent() -> None:
         with suppress(OSError):
             while reason := os.read(0, 1000):
                 stopping.request(reason.decode())
-        os._exit(1)
+        # Until MPI has started, mpiexec takes any plain exit for a normal end, and leaves the other ranks waiting.
+        os.kill(os.getpid(), signal.SIGKILL)
 
     if _is_first():
         threading.Thread(target=listen, daemon=True).start()

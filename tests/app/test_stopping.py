@@ -7,6 +7,7 @@ import sys
 import threading
 
 import numpy as np
+import psutil
 import pytest
 import scipy.sparse as sp
 
@@ -60,6 +61,17 @@ def test_a_killed_process_leaves_no_orphan(tmp_path, victim):
     assert process.returncode in (1, -signal.SIGKILL)
     assert victim == 0 or "--resume" in errors
     assert not (tmp_path / "out" / "result.json").exists()
+
+
+@pytest.mark.slow
+def test_a_command_killed_before_mpi_has_started_leaves_no_orphan(tmp_path):
+    line = [sys.executable, "-P", "-m", "gridhedge", "solve", TINY, "--out", tmp_path, "--ranks", "2"]
+    with subprocess.Popen(line) as process:
+        wait_until(lambda: len(psutil.Process(process.pid).children(recursive=True)) >= 4)
+        family = psutil.Process(process.pid).children(recursive=True)
+        process.kill()
+    wait_until(lambda: not any(map(is_alive, family)), 20)
+    assert not (tmp_path / "result.json").exists()
 
 
 @pytest.mark.slow
