@@ -92,7 +92,7 @@ def choose_method(program: Program) -> tuple[str, str]:
         return "benders", "whole numbers and quadratic costs cannot be solved in one model"
     if columns < (_SMALL_QUADRATIC if is_quadratic else _SMALL):
         return "extensive", f"{columns:,} columns are few enough to solve whole"
-    return "benders", f"{columns:,} columns in {blocks:,} blocks"
+    return "benders", f"about {columns:,} columns in {blocks:,} blocks"
 
 
 def _for_integer_blocks(columns: int, blocks: int, has_exact_cuts: bool) -> tuple[str, str]:
