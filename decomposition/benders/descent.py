@@ -98,6 +98,9 @@ class Descent:
             aim = self._aim(guide, _EXPECTED_GAP * (1 - _LEVEL) * (guide.cost - self.lower))
             self._early = aim, projection.step_later(aim, in_background)
 
+    def drop_anticipation(self) -> None:
+        self._early = None
+
     def advance(self, master: Master, projection: Projection) -> None:
         """Choose the next trial. The master must have been solved for this descent's integers."""
         early, self._early = self._early, None

@@ -61,9 +61,15 @@ class Master:
 
     def solve(self, integers: Floats | None) -> Ending:
         """Solve over all cuts, with the integer columns relaxed or fixed. `value` and `point` hold the optimum."""
-        region, cuts = self._space.restricted(integers), self._cuts
-        columns = self._space.region.integers
-        self._highs.set_bounds(columns, region.lower[columns], region.upper[columns])
+        region = self._space.region
+        if integers is None:
+            return self.solve_between(region.lower[region.integers], region.upper[region.integers])
+        return self.solve_between(integers, integers)
+
+    def solve_between(self, lower: Floats, upper: Floats, slack: float = 0.0) -> Ending:
+        """As `solve`, with these bounds on the integer columns. `value` may fall short of the optimum by `slack`."""
+        region, cuts = self._space.region, self._cuts
+        self._highs.set_bounds(region.integers, lower, upper)
         self._load(self._seen + np.flatnonzero(cuts.idle[self._seen :] <= _IDLE_IN_MODEL))
         self._seen = len(cuts)
         while True:
@@ -77,6 +83,8 @@ class Master:
                 shortfall = np.where(cuts.rays, heights, heights / self.cost_unit - estimates[cuts.blocks])
                 highest = cuts.rays | (heights == cuts.estimates(heights)[cuts.blocks])
                 absent &= highest & (shortfall > _TOLERANCE)
+                missed = self._objective_unit * self._space.weights[cuts.blocks[absent]] @ shortfall[absent]
+                absent &= missed >= slack or cuts.rays[absent].any()
             if ending is Ending.INFEASIBLE or not absent.any():
                 break
             self._load(np.flatnonzero(absent))
@@ -84,6 +92,7 @@ class Master:
             self.value = np.inf if ending is Ending.INFEASIBLE else -np.inf
             return ending
         self.point = np.clip(self.point, region.lower, region.upper)
+        self.point[region.integers] = np.clip(self.point[region.integers], lower, upper)
         self.value = self._objective_unit * self._highs.objective
         self._duals = self._highs.duals()
         tight = shortfall[self._loaded] > -100 * _TOLERANCE

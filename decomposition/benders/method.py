@@ -1,7 +1,7 @@
 """The Benders loop: solve the blocks at a trial, add their cuts, bound, and choose the next trial.
 
 With integers in the first stage, the relaxation is solved first. Each later descent holds the integers at one
-choice: the rounded relaxation, then optima of the integer master, whose bound is the run's.
+choice: the rounded relaxation, then integer points of the master, whose bound is the run's.
 """
 
 import logging
@@ -20,6 +20,7 @@ from gridhedge.decomposition.benders.projection import Projection
 from gridhedge.decomposition.benders.rounding import nearest_integer_point
 from gridhedge.decomposition.benders.sample import Sample
 from gridhedge.decomposition.benders.space import Space
+from gridhedge.decomposition.benders.tree import Tree
 from gridhedge.decomposition.block_pool import BlockPool
 from gridhedge.decomposition.block_solver import Answer
 from gridhedge.decomposition.inner_run import InnerRun
@@ -42,12 +43,22 @@ _INTEGER_SHARE = 0.4
 _SAFETY = 0.999
 #: The integer master first gets this long, and twice as long whenever that brings no new choice.
 _INTEGER_SECONDS = 20.0
+#: A slow master with at most this many integers is searched by our own tree. HiGHS is better at the others.
+_TREE_INTEGERS = 200
+#: Shares of the way from the run's lower bound to its upper, at which the tree gives up a dive and a descent.
+_DIVE_CEILING = 0.15
+_DESCENT_CEILING = 0.4
+#: With the tree, a descent rests at this share of the run's gap: the tree returns to it if need be.
+_RESTING_SHARE = 0.25
+#: The share of the gap by which a node's bound may fall short. With `_DESCENT_SHARE` and `_DIVE_CEILING`, below 1.
+_NODE_SHARE = 0.2
 #: A cost that keeps falling while the plan grows this many times beyond the first one is taken to be unbounded.
 _RUNAWAY = 1e7
 #: From this many entries in the cuts, the master and the next step take long enough to be worked out side by side.
 _SLOW_MASTER = 10_000
 #: Times the gap and the largest decision: a decision smaller than that is dropped, if that costs nothing.
 _DUST = 0.1
+_STUCK = "the bounds no longer move"
 
 
 class VerdictError(Exception):
@@ -77,7 +88,8 @@ class Benders:
         self._best: Plan | None = None
         #: The plan whose operation the blocks now hold.
         self._held: Plan | None = None
-        self._choices: set[bytes] = set()
+        self._descents: dict[bytes, Descent] = {}
+        self._tree: Tree | None = None
         self._integer_seconds = _INTEGER_SECONDS
 
     @property
@@ -137,6 +149,7 @@ class Benders:
             "lower": self._lower,
             "best": self._best and self._best.stored(),
             "cost_unit": self._master.cost_unit,
+            "tree": self._tree and self._tree.snapshot(),
         }
 
     def _restore(self, saved: Mapping[str, Any]) -> None:
@@ -146,6 +159,9 @@ class Benders:
         self._best = None if saved["best"] is None else Plan.from_stored(saved["best"])
         self._master = Master(self._space, self._cuts, saved["cost_unit"])
         self._master.solve(self._descent.integers)
+        if saved["tree"] is not None:
+            self._tree = Tree(self._space.region)
+            self._tree.restore(saved["tree"])
 
     def _choose_trial(self) -> str:
         """Or say why there is none."""
@@ -154,7 +170,7 @@ class Benders:
         if len(self._integers) and self._descent_is_over():
             return self._choose_integers()
         if self._descent.is_stuck:
-            return "the bounds no longer move"
+            return _STUCK
         doing("choosing the next trial")
         self._descent.advance(self._master, self._projection)
         return ""
@@ -237,33 +253,68 @@ class Benders:
     def _descent_is_over(self) -> bool:
         descent, gap = self._descent, _DESCENT_SHARE * self._run.gap
         cannot_win = descent.lower == np.inf or relative_gap(descent.lower, self._upper) <= gap
+        if self._tree is not None and self._best is not None:
+            cannot_win |= descent.upper > self._upper and descent.lower > self._part_way(_DESCENT_CEILING)
+            gap = max(gap, _RESTING_SHARE * relative_gap(self._lower, self._upper))
         return descent.gap <= gap or cannot_win or descent.is_stuck
 
+    def _part_way(self, share: float) -> float:
+        return self._lower + share * (self._upper - self._lower)
+
     def _choose_integers(self) -> str:
-        """Begin a descent at integer values not tried before, or say why there are none."""
+        """Turn to a descent at other integer values, or say why there are none."""
         doing("choosing the integer decisions")
-        point = self._rounded() if self._descent.integers is None else None
-        while point is None or self._choice(point).tobytes() in self._choices:
+        point = None
+        if self._descent.integers is None:
+            point = self._rounded()
+            is_slow = self._cuts.slopes.nnz >= _SLOW_MASTER
+            if is_slow and len(self._integers) <= _TREE_INTEGERS and np.isfinite(self._lower):
+                self._tree = Tree(self._space.region)
+        while point is None:
             if reason := self._run.reason_to_stop():
                 return reason
-            began = self._run.seconds
-            seconds = min(self._integer_seconds, self._run.seconds_left)
-            bound, point = self._master.solve_integer(_INTEGER_SHARE * self._run.gap, seconds)
+            bound, point, is_spent = self._ask_highs() if self._tree is None else self._ask_tree(self._tree)
             if bound == np.inf and self._best is None:
                 raise VerdictError(Status.INFEASIBLE, conflicts.NO_WHOLE_NUMBERS)
             self._lower = max(self._lower, min(bound, self._upper))
             if self._is_closed():
                 return ""
-            if point is None or self._choice(point).tobytes() in self._choices:
-                if self._run.seconds - began < seconds:
-                    return "the bounds no longer move"
-                self._integer_seconds *= 2
-        self._choices.add(self._choice(point).tobytes())
+            if is_spent:
+                return _STUCK
+        self._descend_from(point)
+        return ""
+
+    def _ask_highs(self) -> tuple[float, Floats | None, bool]:
+        """A lower bound, a point with integer values not tried before, and whether asking again is of no use."""
+        began, seconds = self._run.seconds, min(self._integer_seconds, self._run.seconds_left)
+        bound, point = self._master.solve_integer(_INTEGER_SHARE * self._run.gap, seconds)
+        if point is not None and self._descent_at(point) is None:
+            return bound, point, False
+        self._integer_seconds *= 2
+        return bound, None, self._run.seconds - began < seconds
+
+    def _ask_tree(self, tree: Tree) -> tuple[float, Floats | None, bool]:
+        """As `_ask_highs`, but the point may be that of a descent left unfinished."""
+        slack = _NODE_SHARE * self._run.gap * abs(self._lower)
+        point = tree.dive(self._master, self._part_way(_DIVE_CEILING), slack)
+        earlier = None if point is None else self._descent_at(point)
+        return tree.bound, point, earlier is not None and (earlier.is_stuck or earlier.lower == np.inf)
+
+    def _descent_at(self, point: Floats) -> Descent | None:
+        return self._descents.get(self._choice(point).tobytes())
+
+    def _descend_from(self, point: Floats) -> None:
+        if (earlier := self._descent_at(point)) is not None:
+            self._descent = earlier
+            self._bound()
+            earlier.drop_anticipation()
+            earlier.advance(self._master, self._projection)
+            return
         best = self._best or self._descent.plans.best
         centre = point.copy() if best is None else best.point.copy()
         centre[self._integers] = self._choice(point)
         self._begin(self._choice(point), centre, self._descent.prices)
-        return ""
+        self._descents[self._choice(point).tobytes()] = self._descent
 
     def _choice(self, point: Floats) -> Floats:
         return np.round(point[self._integers]) + 0.0

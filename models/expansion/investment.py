@@ -90,8 +90,9 @@ class Investment:
             alive = np.flatnonzero(self.alive[candidate, :, period]).tolist()
             return model.added[candidate, period] == sum(model.built[candidate, vintage] for vintage in alive)
 
+        # Whole units in service mean whole builds. A branch on a build would only move it to another period.
         def whole_units(_: Any, candidate: int, period: int) -> Any:
-            return model.built[candidate, period] == float(self.unit_sizes[candidate]) * model.units[candidate, period]
+            return model.added[candidate, period] == float(self.unit_sizes[candidate]) * model.units[candidate, period]
 
         model.vintages = pyo.Constraint(candidates, periods, rule=vintages)
         model.whole_units = pyo.Constraint(model.units.index_set(), rule=whole_units)

@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from gridhedge.decomposition.benders import method
 from support.random_studies import random_expansion
 from support.solving import solve_in_memory
 
@@ -32,3 +33,11 @@ def test_random_small_studies(tmp_path_factory, seed, lumpy, must_serve, gap):
 def test_many_random_small_studies(tmp_path, first):
     for seed in range(first, first + 40):
         check_agreement(random_expansion(tmp_path / str(seed), seed, seed % 3 == 1, seed % 2 == 1), 1e-6)
+
+
+@pytest.mark.parametrize("seeds", [(4, 10, 35, 50, 163), pytest.param(range(60, 90), marks=pytest.mark.slow)])
+def test_the_tree_of_a_slow_master(tmp_path, monkeypatch, seeds):
+    """Rounding alone closes most random studies, but none of the quick seeds."""
+    monkeypatch.setattr(method, "_SLOW_MASTER", 0)
+    for seed in seeds:
+        check_agreement(random_expansion(tmp_path / str(seed), seed, True, seed % 2 == 1), 1e-6 if seed % 3 else 1e-2)

@@ -1,6 +1,7 @@
 import pytest
 
 from gridhedge.decomposition import methods
+from gridhedge.decomposition.benders import method
 from gridhedge.decomposition.run import Run
 from gridhedge.hpc.checkpoints import Checkpoints
 from gridhedge.models.families import build_model
@@ -15,8 +16,13 @@ def go_on(study, folder, **limits):
     return methods.solve(build_model(read_study(study)), "benders", run, lambda *_: None), run
 
 
-@pytest.mark.parametrize(("seed", "lumpy", "must_serve"), [(2, False, False), (4, True, False), (7, True, True)])
-def test_a_run_in_short_stretches_keeps_its_bounds_and_then_tightens(tmp_path, seed, lumpy, must_serve):
+@pytest.mark.parametrize(
+    ("seed", "lumpy", "must_serve", "tree"),
+    [(2, False, False, False), (4, True, False, False), (7, True, True, False), (170, True, False, True)],
+)
+def test_a_run_in_stretches_keeps_its_bounds_and_then_tightens(tmp_path, monkeypatch, seed, lumpy, must_serve, tree):
+    if tree:
+        monkeypatch.setattr(method, "_SLOW_MASTER", 0)
     study, folder = random_expansion(tmp_path / "study", seed, lumpy, must_serve), tmp_path / "out"
     folder.mkdir()
     best, stretches = solve_in_memory(study, "extensive").upper, 0
