@@ -44,7 +44,8 @@ class Tree:
         return {"leaves": leaves, "rises": self._rises, "branches": self._branches}
 
     def restore(self, saved: Mapping[str, Any]) -> None:
-        self._leaves = [_Leaf(float(row[0]), *np.split(row[1:], 2)) for row in saved["leaves"]]
+        count = len(self._columns)
+        self._leaves = [_Leaf(float(row[0]), row[1 : count + 1], row[count + 1 :]) for row in saved["leaves"]]
         self._rises, self._branches = saved["rises"], saved["branches"]
 
     @property
