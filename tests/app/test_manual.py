@@ -13,7 +13,7 @@ PAGES = [DOCS.parent / "README.md", *DOCS.rglob("*.md")]
 
 def anchors(page):
     headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
-    return {re.sub(r"[^\w\- ]", "", heading).lower().replace(" ", "-") for heading in headings}
+    return {re.sub(r"\]\(.*?\)|[^\w\- ]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
 def links(page):
