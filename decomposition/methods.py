@@ -80,14 +80,15 @@ def choose_method(program: Program) -> tuple[str, str]:
     """The method for `auto`, and why."""
     blocks = len(program.weights)
     columns = len(program.first_stage.cost) + blocks * program.block_size()
-    if len((block := program.block(0)).program.integers):
+    block = None if program.promises_linear_blocks() else program.block(0)
+    if block is not None and len(block.program.integers):
         if blocks > 1 and columns >= _SMALL_MILP and can_be_listed(program):
             return "benders", f"{blocks:,} integer blocks share a few binary decisions, so its cuts close the gap"
         has_exact_cuts = shares_only_binaries(program.first_stage, block)
         if blocks > 1 and columns >= _SMALL and not has_exact_cuts and has_large_milps(program):
             return "ph", f"{blocks:,} integer blocks are too large to solve whole or to cut; a gap may stay open"
         return _for_integer_blocks(columns, blocks, has_exact_cuts)
-    is_quadratic = block.program.curvature is not None
+    is_quadratic = block is not None and block.program.curvature is not None
     if is_quadratic and len(program.first_stage.integers):
         return "benders", "whole numbers and quadratic costs cannot be solved in one model"
     if columns < (_SMALL_QUADRATIC if is_quadratic else _SMALL):

@@ -170,6 +170,10 @@ class Program(ABC):
         """A split of the whole program, if it is linear, has no integers, and falls apart without its links."""
         return []
 
+    def promises_linear_blocks(self) -> bool:
+        """True spares the choice of method from building a block while the other ranks wait."""
+        return False
+
     def block_size(self) -> int:
         """About how many columns a block has, for the choice of method."""
         return len(self.block(0).program.cost)

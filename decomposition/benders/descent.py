@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from gridhedge.decomposition.benders.master import Master
-from gridhedge.decomposition.benders.plans import Plan, Plans
+from gridhedge.decomposition.benders.mixes import Plan
+from gridhedge.decomposition.benders.plans import Plans
 from gridhedge.decomposition.benders.projection import Aim, Projection
 from gridhedge.decomposition.benders.space import Space
 from gridhedge.decomposition.linear import Floats
@@ -14,8 +15,9 @@ from gridhedge.decomposition.run import relative_gap
 
 #: The next trial must promise a cost this share of the way from the lower bound to the upper.
 _LEVEL = 0.5
-#: At the next prices every plan tried must cost this share of the way.
-_PRICE_LEVEL = 0.75
+#: At the next prices every mix of plans must cost this share of the way. It is higher while decisions move too,
+#: since plans that are not yet the best overstate the cost at any price.
+_PRICE_LEVEL, _LONE_PRICE_LEVEL = 0.9, 0.75
 #: Below this gap every other trial is the master's own optimum, which ends an LP exactly.
 _ENDGAME_GAP = 1e-5
 #: Prices give way to budgets, which always converge, after this many iterations without progress.
@@ -39,7 +41,7 @@ class Descent:
         self.point, self.prices = point, prices.copy()
         links = space.program.links
         self._priced = np.flatnonzero(links.priced & np.isinf(links.lower))
-        self.plans = Plans(space, self._priced)
+        self.plans = Plans(space, self.region, self._priced)
         self.lower = -np.inf
         self.trials = 0
         self._length: float | None = None
@@ -114,8 +116,11 @@ class Descent:
         # Without a lower bound, aim ever further down until the cuts give one.
         spread = guide.cost - self.lower if np.isfinite(self.lower) else 4 * max(abs(guide.cost), 1.0)
         if self.uses_prices:
-            level = guide.cost - (1 - _PRICE_LEVEL) * spread
-            self.prices[self._priced] = self.plans.next_prices(self.prices[self._priced], level)
+            level = guide.cost - (1 - (_PRICE_LEVEL if self.metric().any() else _LONE_PRICE_LEVEL)) * spread
+            centre = self.prices[self._priced]
+            if np.isfinite(master.value):
+                centre = (centre + master.link_prices()[self._priced]) / 2
+            self.prices[self._priced] = self.plans.next_prices(centre, level)
         in_endgame = self.gap < _ENDGAME_GAP or self._stalled > _PATIENCE_WITH_PRICES
         if in_endgame and self.trials % 2 and np.isfinite(master.value):
             self.point = master.point

@@ -15,7 +15,7 @@ from gridhedge.decomposition import conflicts
 from gridhedge.decomposition.benders.cuts import Cuts
 from gridhedge.decomposition.benders.descent import Descent
 from gridhedge.decomposition.benders.master import Master
-from gridhedge.decomposition.benders.plans import Plan
+from gridhedge.decomposition.benders.mixes import Plan
 from gridhedge.decomposition.benders.projection import Projection
 from gridhedge.decomposition.benders.rounding import nearest_integer_point
 from gridhedge.decomposition.benders.sample import Sample
@@ -156,7 +156,7 @@ class Benders:
         """The integer choices tried are forgotten, since a tighter gap may need them again."""
         self._cuts.restore(saved["cuts"])
         self._descent, self._lower = Descent.restored(self._space, saved["descent"]), saved["lower"]
-        self._best = None if saved["best"] is None else Plan.from_stored(saved["best"])
+        self._best = None if saved["best"] is None else Plan.from_stored(saved["best"], self._space)
         self._master = Master(self._space, self._cuts, saved["cost_unit"])
         self._master.solve(self._descent.integers)
         if saved["tree"] is not None:
@@ -247,8 +247,9 @@ class Benders:
         space = self._space
         usage = np.concatenate([answer.usage for answer in answers]) / space.budget_units
         budgets = np.where(np.isnan(prices[space.budget_links]), point[space.first_size :], usage)
-        cost = space.region.cost @ point + space.region.offset + self._program.weights @ [a.cost for a in answers]
-        return Plan(np.concatenate([point[: space.first_size], budgets]), float(cost))
+        operation = np.bincount(space.groups.of_block, self._program.weights * [answer.cost for answer in answers])
+        cost = space.region.cost @ point + space.region.offset + operation.sum()
+        return Plan(np.concatenate([point[: space.first_size], budgets]), float(cost), operation.astype(float))
 
     def _descent_is_over(self) -> bool:
         descent, gap = self._descent, _DESCENT_SHARE * self._run.gap

@@ -1,41 +1,27 @@
 """The plans tried so far, and what they say about the upper bound and the links' prices.
 
-A plan operated at a price may overrun a priced link. By convexity any mix of plans can be operated at no more than
-the mix of their costs, so the cheapest mix that keeps to the links is an upper bound.
+A plan operated at a price may overrun a priced link, so the upper bound is the cheapest mix that keeps to the links.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from gridhedge.decomposition.benders.mixes import TOLERANCE, Mixes, Overruns, Plan
 from gridhedge.decomposition.benders.space import Space
 from gridhedge.decomposition.linear import Floats, Indices, LinearProgram
-from gridhedge.decomposition.solvers.highs import Ending, Highs
 from gridhedge.decomposition.solvers.nearest import nearest_point
 
-_TOLERANCE = 1e-9
 #: The first ceiling on prices makes the links' usage worth this share of the first plan's cost.
 _FIRST_CEILING_SHARE = 0.3
 #: A ceiling stays this many times above the master's price. Tying it to the prices tried lets both run away.
 _HEADROOM = 2.5
-
-
-@dataclass(eq=False)
-class Plan:
-    """A point at which all blocks can be operated, for at most `cost` in all."""
-
-    point: Floats
-    cost: float
-
-    def stored(self) -> Floats:
-        return np.append(self.point, self.cost)
-
-    @classmethod
-    def from_stored(cls, stored: Floats) -> "Plan":
-        return cls(stored[:-1], float(stored[-1]))
+#: A step in prices looks at up to this many mixes, and may miss its level by this share of the way to the guide.
+_PRICE_ROUNDS = 12
+_PRICE_MISS = 0.2
 
 
 class Plans:
@@ -45,9 +31,8 @@ class Plans:
     Steps start from the guide, since the first mixes that keep to the links are poor or do not exist.
     """
 
-    def __init__(self, space: Space, priced: Indices) -> None:
-        self._matrix, self._limits = space.link_matrix[priced], space.link_limits[priced]
-        self._units = space.mean_weight * space.program.links.units[priced]
+    def __init__(self, space: Space, region: LinearProgram, priced: Indices) -> None:
+        self._space, self._region, self._overruns = space, region, Overruns(space, priced)
         self.tried: list[Plan] = []
         self.best: Plan | None = None
         self.guide: Plan | None = None
@@ -58,75 +43,57 @@ class Plans:
         return ends | {"tried": np.array([plan.stored() for plan in self.tried]), "ceilings": self.ceilings}
 
     def restore(self, saved: Mapping[str, Any]) -> None:
-        self.tried, self.ceilings = [Plan.from_stored(row) for row in saved["tried"]], saved["ceilings"]
+        self.tried, self.ceilings = [Plan.from_stored(row, self._space) for row in saved["tried"]], saved["ceilings"]
         self.best, self.guide = (
-            None if saved[end] is None else Plan.from_stored(saved[end]) for end in ("best", "guide")
+            None if saved[end] is None else Plan.from_stored(saved[end], self._space) for end in ("best", "guide")
         )
 
-    def _overruns(self) -> tuple[Floats, Floats]:
-        """Weighted usage beyond each priced link's limit, by link and plan; and the usual size of each link."""
-        points = np.array([plan.point for plan in self.tried]).T
-        sizes = np.maximum(np.maximum(abs(self._matrix) @ np.abs(points[:, -1]), np.abs(self._limits)), 1.0)
-        return self._units[:, None] * (self._matrix @ points - self._limits[:, None]), self._units * sizes
+    @cached_property
+    def _mixes(self) -> Mixes:
+        return Mixes(self._space, self._region, self._overruns, self.tried)
 
     def add(self, plan: Plan, prices: Floats) -> None:
         self.tried.append(plan)
-        overruns, sizes = self._overruns()
-        if (overruns[:, -1] <= _TOLERANCE * sizes).all() and (self.best is None or plan.cost <= self.best.cost):
+        self.__dict__.pop("_mixes", None)
+        sizes = self._overruns.sizes(plan)
+        if (self._overruns.of(plan) <= TOLERANCE * sizes).all() and (self.best is None or plan.cost <= self.best.cost):
             self.best = plan
         self.guide = self.best
-        if not len(self.ceilings):
+        if not len(self.ceilings) and len(plan.operation) == 1:
             return
-        mix = self._cheapest_mix(may_overrun=False)
-        if mix is not None and (self.best is None or mix.cost < self.best.cost - 0.01 * _TOLERANCE * abs(mix.cost)):
+        mix = self._mixes.keeping_to_links()
+        if mix is not None and (self.best is None or mix.cost < self.best.cost - 0.01 * TOLERANCE * abs(mix.cost)):
             self.best = self.guide = mix
-        if not np.isnan(prices).any():
+        if len(prices) and not np.isnan(prices).any():
             if not self.ceilings.any():
                 least = _FIRST_CEILING_SHARE * max(abs(plan.cost), 1.0) / sizes.sum()
                 self.ceilings = np.maximum(least, _HEADROOM * prices)
-            self.guide = self._cheapest_mix(may_overrun=True) or self.best
+            self.guide = self._mixes.with_penalties(self.ceilings) or self.best
 
     def raise_ceilings(self, prices: Floats) -> None:
         self.ceilings = np.maximum(self.ceilings, _HEADROOM * prices)
-        self.guide = self._cheapest_mix(may_overrun=True) or self.best
-
-    def _cheapest_mix(self, may_overrun: bool) -> Plan | None:
-        overruns, sizes = self._overruns()
-        costs = np.array([plan.cost for plan in self.tried])
-        count, links = len(costs), len(sizes)
-        # In these units the solver's tolerances are far below any gap.
-        cost_unit, link_units = 1e-4 * abs(costs.min()) or 1.0, 1e-3 * sizes
-        program = LinearProgram(
-            (costs - costs.min()) / cost_unit,
-            np.zeros(count),
-            np.ones(count),
-            sp.csr_array(np.vstack([overruns / link_units[:, None], np.ones(count)])),
-            np.append(np.full(links, -np.inf), 1.0),
-            np.append(np.zeros(links), 1.0),
-        )
-        if may_overrun:
-            penalties = self.ceilings * link_units / cost_unit
-            program = program.with_columns(penalties, 0.0, np.inf, -sp.eye_array(links + 1, links, format="csr"))
-        solver = Highs(program, "the mix of plans", presolve="off")
-        if solver.solve() is not Ending.OPTIMAL:
-            return None
-        shares = np.maximum(solver.values()[:count], 0.0)
-        shares /= shares.sum()
-        overrun = np.maximum(overruns @ shares, 0.0)
-        if not may_overrun and (overrun > _TOLERANCE * sizes).any():
-            return None
-        penalty = self.ceilings @ overrun if may_overrun else 0.0
-        return Plan(shares @ np.array([plan.point for plan in self.tried]), float(shares @ costs + penalty))
+        self.guide = self._mixes.with_penalties(self.ceilings) or self.best
 
     def next_prices(self, prices: Floats, level: float) -> Floats:
-        """The prices nearest to the last ones at which every plan tried costs at least `level`, overruns included."""
-        overruns, sizes = self._overruns()
-        needed = level - np.array([plan.cost for plan in self.tried])
-        shortfalls = needed - prices @ overruns
+        """The prices nearest to the last ones at which every mix costs at least `level`, overruns included."""
+        assert self.guide is not None
+        plans, found, allowed_miss = list(self.tried), prices, _PRICE_MISS * (self.guide.cost - level)
+        for _ in range(_PRICE_ROUNDS):
+            found = self._nearest_prices(plans, prices, level)
+            mix = self._mixes.at_prices(found)
+            if mix is None or level - mix.cost - found @ self._overruns.of(mix) <= allowed_miss:
+                break
+            plans.append(mix)
+        return found
+
+    def _nearest_prices(self, plans: list[Plan], prices: Floats, level: float) -> Floats:
+        overruns, sizes = np.array([self._overruns.of(plan) for plan in plans]), self._overruns.sizes(self.tried[-1])
+        needed = level - np.array([plan.cost for plan in plans])
+        shortfalls = needed - overruns @ prices
         if shortfalls.max() <= 0:
             return prices
         zeros, unlimited = np.zeros(len(prices)), np.full(len(needed), np.inf)
-        region = LinearProgram(zeros, zeros, self.ceilings, sp.csr_array(overruns.T), needed, unlimited)
-        step = shortfalls.max() / (np.linalg.norm(overruns[:, np.argmax(shortfalls)]) or 1.0)
+        region = LinearProgram(zeros, zeros, self.ceilings, sp.csr_array(overruns), needed, unlimited)
+        step = shortfalls.max() / (np.linalg.norm(overruns[np.argmax(shortfalls)]) or 1.0)
         found = nearest_point(region, prices, sizes / sizes.max(), np.full(len(prices), step))
         return prices if found is None else found[0]

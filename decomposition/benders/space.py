@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
+from gridhedge.decomposition.benders.groups import Groups
 from gridhedge.decomposition.block_pool import Outline
 from gridhedge.decomposition.linear import Floats, Indices, LinearProgram
 from gridhedge.decomposition.program import Program
@@ -52,6 +53,7 @@ class Space:
         limits = np.where(np.isfinite(links.upper), links.upper, links.lower) / link_unit
         even_shares = limits[self.budget_links] / shares.sum(axis=1)[self.budget_links]
         self.start = np.clip(np.concatenate([program.start, even_shares]), self.region.lower, self.region.upper)
+        self.groups = Groups(self.columns, self.first_size, self.region.matrix)
 
     def budgets(self, point: Floats) -> list[Floats]:
         """Each block's budgets, in the block's own units."""

@@ -38,7 +38,7 @@ _ENDINGS = {
 _RETRIES: tuple[dict[str, Any], ...] = (
     {"presolve": "on"},
     {"presolve": "off", "solver": "simplex", "simplex_strategy": 4},
-    {"presolve": "off", "solver": "ipx"},
+    {"presolve": "off", "solver": "ipx", "ipm_iteration_limit": 1000},
 )
 _DEFAULTS = {"output_flag": False, "threads": 1, "small_matrix_value": 1e-12}
 _CALLBACK = highspy.cb.HighsCallbackType
@@ -133,6 +133,10 @@ class Highs:
             return self._solve(seconds, pivots)
         finally:
             self._solver.setCallback(None, None)
+
+    def attempt(self, pivots: int) -> bool:
+        """One run of the simplex method, for an optimum that the caller can do without. True if it was found."""
+        return self._run_with({"simplex_iteration_limit": pivots}) is Ending.OPTIMAL
 
     def _solve(self, seconds: float, pivots: int | None) -> Ending:
         # The time limit of an LP counts every earlier run of this model as well.

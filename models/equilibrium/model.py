@@ -58,6 +58,9 @@ class Game(Expansion):
             saved = self.books.existing_upkeep(closed=False)[rows].sum(axis=0) @ self.investment.worths
             self.first_stage = replace(self.first_stage, offset=self.first_stage.offset - saved)
 
+    def promises_linear_blocks(self) -> bool:
+        return False
+
     def data(self, index: int) -> GameData:
         return GameData(self.study, self.cases[index], self.closed, self.trials.get(index))
 

@@ -109,6 +109,9 @@ class Expansion(Model):
         scenarios = np.array([case.scenario for case in self.cases])
         return [np.flatnonzero(scenarios == scenario) for scenario in np.unique(scenarios)]
 
+    def promises_linear_blocks(self) -> bool:
+        return not self.study["generators"].uses("quadratic_cost")
+
     def block_size(self) -> int:
         tables = (
             "generators",
