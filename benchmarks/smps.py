@@ -19,7 +19,8 @@ from benchmarks.measure import Measurement, measure, measure_solve
 LISTED = {
     "farmer": (-108_389.9994043, -108_389.9994043, 0.001),
     "lands": (381.853333, 381.853333, 0.001),
-    "pgp2": (447.324356, 447.324356, 0.001),
+    # Its probabilities fall to 1e-13. Unless the costs are scaled up, a solver stops short at 447.324356.
+    "pgp2": (447.3243455, 447.3243455, 0.001),
     "pltexpa2_6": (-9.4793544, -9.4793544, 0.001),
     "fxm2_6": (18_417.065572, 18_417.065572, 0.001),
     "env_aggr": (20_478.69899, 20_478.69899, 0.001),
