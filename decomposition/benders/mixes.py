@@ -15,6 +15,7 @@ from gridhedge.decomposition.linear import Floats, Indices, LinearProgram, exces
 from gridhedge.decomposition.solvers.highs import Highs
 
 TOLERANCE = 1e-9
+_ROUNDING = 1e-11
 
 
 @dataclass(eq=False)
@@ -73,18 +74,29 @@ class Mixes:
         usage = (overruns.matrix @ self._to_point).multiply(1 / self._link_units[:, None])
         sums = sp.hstack([*[sp.eye_array(groups)] * count, sp.csr_array((groups, len(free)))])
         matrix = sp.vstack([usage, sums, region.matrix[rows] @ self._to_point], format="csr")
-        room, activity = overruns.limits - overruns.matrix @ self._origin, region.matrix[rows] @ self._origin
+        room = overruns.limits - overruns.matrix @ self._origin
+        least, most = (bound - region.matrix[rows] @ self._origin for bound in self._row_bounds(plans))
         program = LinearProgram(
             costs / self._cost_unit,
             np.append(np.zeros(shares), region.lower[free]),
             np.append(np.ones(shares), region.upper[free]),
             matrix,
-            np.concatenate([np.full(links, -np.inf), np.ones(groups), region.row_lower[rows] - activity]),
-            np.concatenate([room / self._link_units, np.ones(groups), region.row_upper[rows] - activity]),
+            np.concatenate([np.full(links, -np.inf), np.ones(groups), least]),
+            np.concatenate([room / self._link_units, np.ones(groups), most]),
         ).with_columns(np.zeros(links), 0.0, 0.0, -sp.eye_array(matrix.shape[0], links, format="csr"))
         self._excesses = len(costs) + np.arange(links)
-        self._highs = Highs(program, "the mix of plans", presolve="off")
+        self._highs = Highs(program, "the mix of plans", presolve="off", small_matrix_value=TOLERANCE)
         self._pivots = 1000 + 20 * matrix.shape[0]
+
+    def _row_bounds(self, plans: Sequence[Plan]) -> tuple[Floats, Floats]:
+        """Wide enough for the plans' rounding errors. Else a row that whole numbers pin down would refuse them all."""
+        region, points = self._region, np.array([plan.point for plan in plans]).T
+        activity = region.matrix[self._rows] @ points
+        rounding = _ROUNDING * np.abs(points[: self._first_size, -1]).max(initial=1.0)
+        return (
+            np.minimum(region.row_lower[self._rows], activity.min(axis=1) - rounding),
+            np.maximum(region.row_upper[self._rows], activity.max(axis=1) + rounding),
+        )
 
     def keeping_to_links(self) -> Plan | None:
         zeros = np.zeros(len(self._sizes))

@@ -79,14 +79,16 @@ class Plans:
         assert self.guide is not None
         plans, found, allowed_miss = list(self.tried), prices, _PRICE_MISS * (self.guide.cost - level)
         for _ in range(_PRICE_ROUNDS):
-            found = self._nearest_prices(plans, prices, level)
+            if (nearest := self._nearest_prices(plans, prices, level)) is None:
+                break
+            found = nearest
             mix = self._mixes.at_prices(found)
             if mix is None or level - mix.cost - found @ self._overruns.of(mix) <= allowed_miss:
                 break
             plans.append(mix)
         return found
 
-    def _nearest_prices(self, plans: list[Plan], prices: Floats, level: float) -> Floats:
+    def _nearest_prices(self, plans: list[Plan], prices: Floats, level: float) -> Floats | None:
         overruns, sizes = np.array([self._overruns.of(plan) for plan in plans]), self._overruns.sizes(self.tried[-1])
         needed = level - np.array([plan.cost for plan in plans])
         shortfalls = needed - overruns @ prices
@@ -96,4 +98,4 @@ class Plans:
         region = LinearProgram(zeros, zeros, self.ceilings, sp.csr_array(overruns), needed, unlimited)
         step = shortfalls.max() / (np.linalg.norm(overruns[np.argmax(shortfalls)]) or 1.0)
         found = nearest_point(region, prices, sizes / sizes.max(), np.full(len(prices), step))
-        return prices if found is None else found[0]
+        return None if found is None else found[0]
