@@ -18,6 +18,8 @@ _LEVEL = 0.5
 #: At the next prices every mix of plans must cost this share of the way. It is higher while decisions move too,
 #: since plans that are not yet the best overstate the cost at any price.
 _PRICE_LEVEL, _LONE_PRICE_LEVEL = 0.9, 0.75
+#: A descent at whole numbers has few plans but inherits good prices, so a step changes them by at most this factor.
+_PRICE_FACTOR = 1.15
 #: Below this gap every other trial is the master's own optimum, which ends an LP exactly.
 _ENDGAME_GAP = 1e-5
 #: Prices give way to budgets, which always converge, after this many iterations without progress.
@@ -55,12 +57,16 @@ class Descent:
 
     def snapshot(self) -> dict[str, Any]:
         names = ("integers", "point", "prices", "lower", "trials")
-        return {name: getattr(self, name) for name in names} | {"length": self._length, "plans": self.plans.snapshot()}
+        # Prices must give way even if a run comes in short stretches. A descent on budgets gets fresh patience.
+        progress = np.array([self._best_spread, self._stalled if self.uses_prices else 0])
+        own = {"length": self._length, "progress": progress, "plans": self.plans.snapshot()}
+        return {name: getattr(self, name) for name in names} | own
 
     @classmethod
     def restored(cls, space: Space, saved: Mapping[str, Any]) -> "Descent":
         descent = cls(space, saved["integers"], saved["point"], saved["prices"])
         descent.lower, descent.trials, descent._length = saved["lower"], saved["trials"], saved["length"]
+        descent._best_spread, descent._stalled = float(saved["progress"][0]), int(saved["progress"][1])
         descent.plans.restore(saved["plans"])
         return descent
 
@@ -116,11 +122,7 @@ class Descent:
         # Without a lower bound, aim ever further down until the cuts give one.
         spread = guide.cost - self.lower if np.isfinite(self.lower) else 4 * max(abs(guide.cost), 1.0)
         if self.uses_prices:
-            level = guide.cost - (1 - (_PRICE_LEVEL if self.metric().any() else _LONE_PRICE_LEVEL)) * spread
-            centre = self.prices[self._priced]
-            if np.isfinite(master.value):
-                centre = (centre + master.link_prices()[self._priced]) / 2
-            self.prices[self._priced] = self.plans.next_prices(centre, level)
+            self.prices[self._priced] = self._next_prices(master, guide.cost, spread)
         in_endgame = self.gap < _ENDGAME_GAP or self._stalled > _PATIENCE_WITH_PRICES
         if in_endgame and self.trials % 2 and np.isfinite(master.value):
             self.point = master.point
@@ -132,6 +134,16 @@ class Descent:
             # By convexity the second point, too, promises the level.
             self.point = guide.point + (1 - _LEVEL) * (master.point - guide.point) if point is None else point
             self._length = max(_spread_of(self.point - guide.point, aim.metric), 0.1 * aim.length)
+
+    def _next_prices(self, master: Master, cost: float, spread: float) -> Floats:
+        level = cost - (1 - (_PRICE_LEVEL if self.metric().any() else _LONE_PRICE_LEVEL)) * spread
+        last = self.prices[self._priced]
+        proposed = master.link_prices()[self._priced] if np.isfinite(master.value) else last
+        prices = self.plans.next_prices((last + proposed) / 2, level)
+        if self.integers is None:
+            return prices
+        most = _PRICE_FACTOR * np.maximum(last, proposed)
+        return np.clip(prices, np.minimum(last, proposed) / _PRICE_FACTOR, np.where(most > 0, most, np.inf))
 
     def _watch_progress(self) -> None:
         guide = self.plans.guide

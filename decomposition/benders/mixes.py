@@ -75,7 +75,8 @@ class Mixes:
         sums = sp.hstack([*[sp.eye_array(groups)] * count, sp.csr_array((groups, len(free)))])
         matrix = sp.vstack([usage, sums, region.matrix[rows] @ self._to_point], format="csr")
         room = overruns.limits - overruns.matrix @ self._origin
-        least, most = (bound - region.matrix[rows] @ self._origin for bound in self._row_bounds(plans))
+        self._bounds = self._row_bounds(plans)
+        least, most = (bound - region.matrix[rows] @ self._origin for bound in self._bounds)
         program = LinearProgram(
             costs / self._cost_unit,
             np.append(np.zeros(shares), region.lower[free]),
@@ -139,6 +140,6 @@ class Mixes:
 
     def _keeps_to_rows(self, point: Floats) -> bool:
         rows = self._region.matrix[self._rows]
-        misses = excess(rows @ point, self._region.row_lower[self._rows], self._region.row_upper[self._rows])
+        misses = excess(rows @ point, *self._bounds)
         largest_decision = np.abs(point[: self._first_size]).max(initial=1.0)
         return bool((misses <= TOLERANCE * np.maximum(abs(rows) @ np.abs(point), largest_decision)).all())

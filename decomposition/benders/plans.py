@@ -96,6 +96,9 @@ class Plans:
             return prices
         zeros, unlimited = np.zeros(len(prices)), np.full(len(needed), np.inf)
         region = LinearProgram(zeros, zeros, self.ceilings, sp.csr_array(overruns), needed, unlimited)
-        step = shortfalls.max() / (np.linalg.norm(overruns[np.argmax(shortfalls)]) or 1.0)
+        worst = overruns[np.argmax(shortfalls)]
+        # A slack link whose price is already near zero can make up none of the shortfall.
+        helps = (worst > 0) | (-worst * prices > TOLERANCE * shortfalls.max())
+        step = shortfalls.max() / (np.linalg.norm(worst[helps]) or 1.0)
         found = nearest_point(region, prices, sizes / sizes.max(), np.full(len(prices), step))
         return None if found is None else found[0]

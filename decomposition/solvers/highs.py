@@ -38,9 +38,10 @@ _ENDINGS = {
 _RETRIES: tuple[dict[str, Any], ...] = (
     {"presolve": "on"},
     {"presolve": "off", "solver": "simplex", "simplex_strategy": 4},
-    {"presolve": "off", "solver": "ipx", "ipm_iteration_limit": 1000},
+    {"presolve": "off", "solver": "ipx"},
 )
-_DEFAULTS = {"output_flag": False, "threads": 1, "small_matrix_value": 1e-12}
+#: Without a limit, an interior point method that cannot reach its tolerances never ends.
+_DEFAULTS = {"output_flag": False, "threads": 1, "small_matrix_value": 1e-12, "ipm_iteration_limit": 1000}
 _CALLBACK = highspy.cb.HighsCallbackType
 _INTERRUPTS = (_CALLBACK.kCallbackSimplexInterrupt, _CALLBACK.kCallbackIpmInterrupt, _CALLBACK.kCallbackMipInterrupt)
 
