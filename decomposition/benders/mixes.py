@@ -63,7 +63,8 @@ class Mixes:
         columns = [members.multiply((plan.point - self._origin)[:, None]) for plan in plans]
         self._to_point = sp.hstack([*columns, selection(free, space.size).T], format="csr")
         # A row within one group holds in every plan, and so in every mix.
-        self._rows = rows = np.setdiff1d(space.groups.joining_rows, overruns.rows)
+        rows = np.setdiff1d(space.groups.joining_rows, overruns.rows)
+        self._joining = region.matrix[rows]
 
         shares, (count, groups), links = self._operation.size, self._operation.shape, len(self._sizes)
         costs = region.cost @ self._to_point
@@ -73,10 +74,10 @@ class Mixes:
         self._cost_unit, self._link_units = 1e-4 * abs(min(plan.cost for plan in plans)) or 1.0, 1e-3 * self._sizes
         usage = (overruns.matrix @ self._to_point).multiply(1 / self._link_units[:, None])
         sums = sp.hstack([*[sp.eye_array(groups)] * count, sp.csr_array((groups, len(free)))])
-        matrix = sp.vstack([usage, sums, region.matrix[rows] @ self._to_point], format="csr")
+        matrix = sp.vstack([usage, sums, self._joining @ self._to_point], format="csr")
         room = overruns.limits - overruns.matrix @ self._origin
-        self._bounds = self._row_bounds(plans)
-        least, most = (bound - region.matrix[rows] @ self._origin for bound in self._bounds)
+        self._bounds = self._row_bounds(rows, plans)
+        least, most = np.array(self._bounds) - self._joining @ self._origin
         program = LinearProgram(
             costs / self._cost_unit,
             np.append(np.zeros(shares), region.lower[free]),
@@ -89,14 +90,14 @@ class Mixes:
         self._highs = Highs(program, "the mix of plans", presolve="off", small_matrix_value=TOLERANCE)
         self._pivots = 1000 + 20 * matrix.shape[0]
 
-    def _row_bounds(self, plans: Sequence[Plan]) -> tuple[Floats, Floats]:
+    def _row_bounds(self, rows: Indices, plans: Sequence[Plan]) -> tuple[Floats, Floats]:
         """Wide enough for the plans' rounding errors. Else a row that whole numbers pin down would refuse them all."""
         region, points = self._region, np.array([plan.point for plan in plans]).T
-        activity = region.matrix[self._rows] @ points
+        activity = self._joining @ points
         rounding = _ROUNDING * np.abs(points[: self._first_size, -1]).max(initial=1.0)
         return (
-            np.minimum(region.row_lower[self._rows], activity.min(axis=1) - rounding),
-            np.maximum(region.row_upper[self._rows], activity.max(axis=1) + rounding),
+            np.minimum(region.row_lower[rows], activity.min(axis=1) - rounding),
+            np.maximum(region.row_upper[rows], activity.max(axis=1) + rounding),
         )
 
     def keeping_to_links(self) -> Plan | None:
@@ -139,7 +140,7 @@ class Mixes:
         return False
 
     def _keeps_to_rows(self, point: Floats) -> bool:
-        rows = self._region.matrix[self._rows]
+        rows = self._joining
         misses = excess(rows @ point, *self._bounds)
         largest_decision = np.abs(point[: self._first_size]).max(initial=1.0)
         return bool((misses <= TOLERANCE * np.maximum(abs(rows) @ np.abs(point), largest_decision)).all())
