@@ -22,7 +22,7 @@ from benchmarks.timings import Timing
 ALGORITHMS = ("hipo", "ipx", "pdlp", "simplex")
 #: Further from feasibility than this, relative to the right-hand side, the two objectives can meet by chance.
 _LARGEST_RESIDUAL = 1e-4
-#: An interior point has stalled once so many nearly feasible iterates have not together taken this share off the gap.
+#: Once an interior point has a gap, it has stalled if so many iterates do not together take this share off it.
 _PATIENCE, _PROGRESS = 20, 0.05
 
 _NUMBER = r"\s+([+-]?\d\.\d+e[+-]\d+)"
@@ -71,13 +71,15 @@ class Progress:
             self.has_started, self.timing.setup_seconds = True, seconds
         elif found := _INTERIOR.match(line) or _FIRST_ORDER.match(line):
             primal, dual, *residuals = map(float, found.groups()[:4])
+            self._idle += found.re is _INTERIOR and self.timing.gap is not None
             if max(residuals) <= _LARGEST_RESIDUAL:
-                self._idle += found.re is _INTERIOR
                 self._bracket(dual, primal, seconds)
         elif found := _NODE.match(line):
             self._bracket(float(found[1]), float(found[2]), seconds)
         elif found := _OPTIMUM.match(line):
             self._bracket(float(found[1]), float(found[1]), seconds)
+        if not self.timing.outcome and self._idle >= _PATIENCE:
+            self.timing.outcome, self.timing.seconds = "stalled", self.progressed
 
     def _bracket(self, lower: float, upper: float, seconds: float) -> None:
         timing, seconds = self.timing, seconds - self.timing.setup_seconds
@@ -89,8 +91,6 @@ class Progress:
             self._counted, self._idle, self.progressed = gap, 0, seconds
         if gap <= self._target:
             timing.outcome, timing.seconds = "reached", seconds
-        elif self._idle >= _PATIENCE:
-            timing.outcome, timing.seconds = "stalled", self.progressed
 
 
 def _lines(terminal: int) -> Iterator[str | None]:

@@ -35,3 +35,14 @@ def test_objectives_that_meet_far_from_feasibility_do_not_count_and_a_stall_date
         assert not progress.timing.outcome
         progress.read(f"{iteration:5} {100:.8e} {dual:.8e} {residual:.2e} 1.00e-09 1.00e-02 0.4", 100 + iteration)
     assert (progress.timing.outcome, progress.timing.seconds, progress.timing.gap) == ("stalled", 2, 0.01)
+
+
+def test_a_solver_that_loses_feasibility_and_does_not_regain_it_has_stalled(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT)
+    progress = import_module("benchmarks.highs_log").Progress(0.001)
+    progress.read("LP has 2 rows; 3 cols; 4 nonzeros", 0)
+    iterates = [*[(50, 0.1)] * 30, (99, 1e-6), *[(100, 1e-3)] * 20]
+    for iteration, (dual, residual) in enumerate(iterates):
+        assert not progress.timing.outcome
+        progress.read(f"{iteration:5} {100:.8e} {dual:.8e} {residual:.2e} 1.00e-09 1.00e-02 0.4", iteration)
+    assert (progress.timing.outcome, progress.timing.seconds, progress.timing.gap) == ("stalled", 30, 0.01)
